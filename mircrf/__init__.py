@@ -1,0 +1,1 @@
+"""Music analysis with conditional random fields."""
