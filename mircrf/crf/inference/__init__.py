@@ -1,0 +1,1 @@
+"""Potentials in; best structure, log Z and marginals out."""

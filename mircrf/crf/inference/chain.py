@@ -1,0 +1,184 @@
+"""Inference on a batch of linear chains whose frames are laid end to end.
+
+Sequence s owns frames ``offsets[s]:offsets[s + 1]``. One with no path gets log Z = -inf.
+"""
+
+import sys
+from itertools import pairwise
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from mircrf.crf.inference import dense_numpy
+
+
+class ChainScores(NamedTuple):
+    """Log potentials, or the expected count of each: the gradient of log Z."""
+
+    unary: np.ndarray  # (frames, labels)
+    transition: np.ndarray  # (previous label, label)
+    stay: np.ndarray | None = None  # (frames, labels), on the step into the frame
+
+
+def expectations(
+    scores: ChainScores, offsets: np.ndarray, *, transitions: bool = True
+) -> tuple[np.ndarray, ChainScores]:
+    """Return each sequence's log Z and the marginals, those of `transitions` only if asked."""
+    # Each arithmetic is slower than the one before it, and has a wider range.
+    for dtype in dict.fromkeys([scores.unary.dtype, np.dtype(np.float64)]):
+        with np.errstate(all="ignore"):
+            result = _scaled_expectations(scores, offsets, dtype, transitions)
+        if result is not None:
+            return result
+    return _log_expectations(scores, offsets)
+
+
+def best_paths(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the score of each sequence's best path, and the label of every frame."""
+    unary = np.ascontiguousarray(scores.unary)
+    moves = np.array(scores.transition, unary.dtype, order="C")
+    stays = moves.diagonal()[None].copy()
+    if scores.stay is not None:
+        stays = np.add(stays, scores.stay, dtype=unary.dtype, order="C")
+    np.fill_diagonal(moves, -np.inf)
+    with np.errstate(invalid="ignore"):
+        path = _recursions(unary).viterbi(unary, moves, stays, offsets)
+    terms = _path_terms(scores, path, np.arange(len(path)), np.flatnonzero(_continues(offsets)))
+    return np.add.reduceat(terms, offsets[:-1]), path
+
+
+def clamped_expectations(
+    scores: ChainScores, offsets: np.ndarray, known: np.ndarray, allowed: np.ndarray | None = None
+) -> tuple[np.ndarray, ChainScores]:
+    """`expectations` over the paths through the `known` labels, and `allowed` ones where -1.
+
+    Known labels cut the chain, so only the stretches around unknown frames need a recursion.
+    """
+    continues, is_known = _continues(offsets), known >= 0
+    settled = continues & is_known & np.roll(is_known, 1)
+    open_step = continues & ~settled
+    in_stretch = ~is_known | open_step | np.roll(open_step, -1)
+    frames, steps = np.flatnonzero(~in_stretch), np.flatnonzero(settled)
+    terms = _path_terms(scores, known, frames, steps)
+    counts = ChainScores(*(None if part is None else _zeros(part) for part in scores))  # type: ignore[arg-type]
+    if allowed is not None and in_stretch.any():
+        inside = np.flatnonzero(in_stretch)
+        firsts = np.flatnonzero(~open_step[inside])
+        stretches = ChainScores(
+            np.where(allowed[inside], scores.unary[inside], -np.inf),
+            scores.transition,
+            None if scores.stay is None else scores.stay[inside],
+        )
+        log_z, marginals = expectations(stretches, np.append(firsts, len(inside)))
+        terms[inside[firsts]] += log_z
+        counts.unary[inside] = marginals.unary
+        counts.transition[:] = marginals.transition
+        if counts.stay is not None:
+            counts.stay[inside] = marginals.stay
+    counts.unary[frames, known[frames]] = 1
+    pairs = known[steps - 1] * len(counts.transition) + known[steps]
+    counts.transition[:] += np.bincount(pairs, minlength=counts.transition.size).reshape(
+        counts.transition.shape
+    )
+    if counts.stay is not None:
+        counts.stay[steps, known[steps]] = known[steps - 1] == known[steps]
+    return np.add.reduceat(terms, offsets[:-1]), counts
+
+
+def _zeros(like: np.ndarray) -> np.ndarray:
+    return np.zeros(like.shape, like.dtype)
+
+
+def _continues(offsets: np.ndarray) -> np.ndarray:
+    """Whether each frame has a predecessor in its own sequence."""
+    continues = np.ones(offsets[-1], bool)
+    continues[offsets[:-1]] = False
+    return continues
+
+
+def _path_terms(
+    scores: ChainScores, path: np.ndarray, frames: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """What `path` scores at each of `frames`, and on the step into each of `steps`."""
+    terms = np.zeros(len(path))
+    terms[frames] = scores.unary[frames, path[frames]]
+    previous, label = path[steps - 1], path[steps]
+    terms[steps] += scores.transition[previous, label]
+    if scores.stay is not None:
+        terms[steps] += np.where(previous == label, scores.stay[steps, label], 0)
+    return terms
+
+
+def _recursions(unary: np.ndarray) -> ModuleType:
+    """The compiled kernels, unless NumPy would be done before Numba has loaded."""
+    n_frames, n_labels = unary.shape
+    numpy_seconds = n_frames * (2e-5 + 1.5e-10 * n_labels**2)
+    if numpy_seconds < 1 and "numba" not in sys.modules:
+        return dense_numpy
+    from mircrf.crf.inference.kernels import dense
+
+    return dense
+
+
+def _scaled_expectations(
+    scores: ChainScores, offsets: np.ndarray, dtype: np.dtype, transitions: bool
+) -> tuple[np.ndarray, ChainScores] | None:
+    """Forward-backward without logarithms, or None if the range of `dtype` is too narrow."""
+    floor = float(np.sqrt(np.finfo(dtype).tiny))  # so that no product of two is denormal
+
+    def exponentiate(logs: np.ndarray, shift: np.ndarray) -> np.ndarray:
+        shifted = np.subtract(logs, shift, dtype=dtype, order="C")
+        return np.exp(np.maximum(shifted, float(np.log(floor)), out=shifted), out=shifted)
+
+    peaks = scores.unary.max(axis=1)
+    top = np.nan_to_num(scores.transition.max(), neginf=0)
+    emission, moves = (
+        exponentiate(scores.unary, peaks[:, None]),
+        exponentiate(scores.transition, top),
+    )
+    stays = emission[:0]
+    if scores.stay is not None:
+        stays = exponentiate(scores.stay, top - scores.transition.diagonal().astype(dtype))
+        stays[offsets[:-1]] = 0
+        np.fill_diagonal(moves, 0)
+    recursion = _recursions(emission).forward_backward
+    alpha, scale, unary, risk = recursion(emission, moves, stays, offsets, floor)
+    if not risk * floor <= np.finfo(dtype).eps * len(emission) ** 0.5:
+        return None
+    log_z = np.add.reduceat(np.log(scale, dtype=float) + peaks, offsets[:-1])
+    log_z += float(top) * (np.diff(offsets) - 1)
+    if not transitions:
+        return log_z, ChainScores(unary, moves[:0])
+    arrival = emission
+    arrival[offsets[:-1]] = 0
+    transition = moves * (alpha[:-1].T @ arrival[1:])
+    if scores.stay is None:
+        return log_z, ChainScores(unary, transition)
+    stays[1:] *= alpha[:-1]
+    stays *= arrival
+    np.fill_diagonal(transition, stays.sum(axis=0, dtype=float))
+    return log_z, ChainScores(unary, transition, stays)
+
+
+def _log_expectations(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, ChainScores]:
+    def step(t: int) -> np.ndarray:
+        return scores.transition + (0 if scores.stay is None else np.diag(scores.stay[t]))
+
+    alpha, beta = scores.unary.astype(float), np.zeros(scores.unary.shape)
+    unary, stay, transition = _zeros(alpha), _zeros(alpha), np.zeros(scores.transition.shape)
+    log_z = np.empty(len(offsets) - 1)
+    for s, (first, end) in enumerate(pairwise(offsets)):
+        for t in range(first + 1, end):
+            alpha[t] += np.logaddexp.reduce(alpha[t - 1, :, None] + step(t), axis=0)
+        log_z[s] = np.logaddexp.reduce(alpha[end - 1])
+        if log_z[s] == -np.inf:
+            continue
+        for t in range(end - 1, first, -1):
+            ahead = step(t) + (scores.unary[t] + beta[t])
+            beta[t - 1] = np.logaddexp.reduce(ahead, axis=1)
+            pairs = np.exp(alpha[t - 1, :, None] + ahead - log_z[s])
+            transition += pairs
+            stay[t] = pairs.diagonal()
+        unary[first:end] = np.exp(alpha[first:end] + beta[first:end] - log_z[s])
+    return log_z, ChainScores(unary, transition, None if scores.stay is None else stay)

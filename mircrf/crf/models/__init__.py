@@ -1,0 +1,1 @@
+"""Estimators: each turns features and weights into the potentials of one recursion."""

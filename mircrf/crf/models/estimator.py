@@ -1,0 +1,129 @@
+"""What every model shares: scikit-learn's conventions, and files free of pickle."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from mircrf.errors import InputError, MircrfError
+from mircrf.storage.archive import read_archive, write_archive
+from mircrf.storage.atomic import PathLike
+
+FORMAT_VERSION = 1
+_KIND = "CRF model"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Estimator:
+    """Fields are the options; attributes that end in an underscore are learned."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the constructor's arguments."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change some of the constructor's arguments."""
+        for name in params.keys() - self.get_params().keys():
+            raise InputError(f"{type(self).__name__} has no option {name!r}")
+        vars(self).update(params)
+        return self
+
+    def save(self, path: PathLike) -> None:
+        """Write the options and all that was learned to one file."""
+        write_archive(path, *self._get_state(), kind=_KIND, version=FORMAT_VERSION)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a model that `save` wrote, in this release or an earlier one."""
+        header, arrays = read_archive(path, kind=_KIND, version=FORMAT_VERSION)
+        try:
+            return cls._from_state(header, arrays)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+
+    def _get_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The model as JSON and named arrays, for embedding in another file."""
+        self._require_fitted()
+        arrays: dict[str, np.ndarray] = {}
+        header = {
+            "model": type(self).__name__,
+            "state_version": FORMAT_VERSION,
+            "options": {k: _encode(v, k, arrays) for k, v in self._saved_options().items()},
+            "learned": {k: _encode(v, k, arrays) for k, v in self._learned().items()},
+        }
+        return header, arrays
+
+    @classmethod
+    def _from_state(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        try:
+            if header["model"] != cls.__name__:
+                raise InputError(f"holds a {header['model']}, not a {cls.__name__}")
+            if header["state_version"] > FORMAT_VERSION:
+                raise InputError("was written by a newer mircrf; upgrade mircrf")
+            model = cls(**{k: _decode(v, arrays) for k, v in header["options"].items()})
+            learned = {k: _decode(v, arrays) for k, v in header["learned"].items()}
+            vars(model).update({k: v for k, v in learned.items() if k.endswith("_")})
+            model._check_learned()
+        except InputError:
+            raise
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"damaged {cls.__name__} ({error!r})") from error
+        return model
+
+    def _saved_options(self) -> dict[str, Any]:
+        return self.get_params()
+
+    def _learned(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name.endswith("_")}
+
+    def _check_learned(self) -> None:
+        """Raise unless the learned attributes fit the options and each other."""
+        raise NotImplementedError
+
+    def _require_fitted(self) -> None:
+        if not self._learned():
+            raise MircrfError(f"this {type(self).__name__} is not fitted: call fit or load first")
+
+    def __repr__(self) -> str:
+        changed = [
+            f"{field.name}={value!r}" if np.isscalar(value) else f"{field.name}=..."
+            for field in fields(self)
+            if (value := getattr(self, field.name)) is not field.default
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import Tags, TargetTags
+
+        return Tags(estimator_type=None, target_tags=TargetTags(required=True))
+
+
+def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
+    """JSON for `value`, with its numeric arrays moved to `arrays`."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        arrays[name] = value
+        return {"array": name}
+    if isinstance(value, Mapping):
+        return {"dict": {k: _encode(v, f"{name}.{k}", arrays) for k, v in value.items()}}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        items = [_encode(item, f"{name}.{index}", arrays) for index, item in enumerate(value)]
+        return {"tuple": items} if isinstance(value, tuple) else items
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise InputError(f"cannot save {name}: a {type(value).__name__} is not a number, text or tuple")
+
+
+def _decode(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    match value:
+        case {"array": name}:
+            return arrays[name]
+        case {"dict": items}:
+            return {key: _decode(item, arrays) for key, item in items.items()}
+        case {"tuple": items}:
+            return tuple(_decode(item, arrays) for item in items)
+        case list():
+            return [_decode(item, arrays) for item in value]
+    return value

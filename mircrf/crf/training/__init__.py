@@ -1,0 +1,1 @@
+"""Optimisers. They see a model only as the `Objective` of `objective.py`."""
