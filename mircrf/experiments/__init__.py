@@ -1,0 +1,1 @@
+"""Running a recipe: splits, cached features, training, baselines and scores."""

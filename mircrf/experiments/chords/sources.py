@@ -1,0 +1,75 @@
+"""The `[[data]]` tables of a chord recipe, and the tracks that they name."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Literal
+
+from mircrf.corpora import folder
+from mircrf.corpora.records import Track
+from mircrf.errors import InputError
+from mircrf.experiments.splits import split_groups
+
+
+@dataclass(frozen=True)
+class Split:
+    """Shares of the groups: for networks, for the CRF above them, and for scoring."""
+
+    pretrain: float = 0.0
+    train: float = 0.0
+    test: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.pretrain + self.train + self.test <= 1 + 1e-9:
+            raise InputError("the shares must sum to more than 0 and at most 1")
+
+
+@dataclass(frozen=True)
+class Render:
+    sound_fonts: tuple[str, ...]
+    test_sound_font: str
+    takes: int = 1
+    seconds: float = 90.0
+    min_agreement: float = 0.7
+
+    def __post_init__(self) -> None:
+        if not (self.sound_fonts and self.takes and self.seconds):
+            raise InputError("sound_fonts, takes and seconds cannot be empty or 0")
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    split: Split
+    path: str = "."
+    layout: Literal["folder", "billboard", "pop909", "rwc", "when_in_rome"] = "folder"
+    labels: str | None = None
+    only: str = ""
+    realign: bool = False
+    render: Render | None = None
+
+    def __post_init__(self) -> None:
+        if (self.layout in ("pop909", "rwc", "when_in_rome")) != (self.render is not None):
+            raise InputError("corpora of notes, and only those, need a `render` table")
+        if self.labels and self.layout != "folder":
+            raise InputError("`labels` goes with the layout `folder`")
+
+
+def split_tracks(
+    source: Source, data: Path, recipe_folder: Path, seed: int
+) -> list[tuple[Track, str]]:
+    """Each track that the source uses, with its part of the split."""
+    location = data / source.path
+    if not location.is_dir():
+        raise InputError(f"{location}: no such folder (data {source.name!r})")
+    if source.labels:
+        tracks = folder.tracks_labelled_by(location, recipe_folder / source.labels)
+    else:
+        tracks = import_module(f"mircrf.corpora.{source.layout}").tracks(location)
+    tracks = [track for track in tracks if track.id.startswith(source.only)]
+    if not tracks:
+        raise InputError(f"{location}: no labelled tracks in the layout {source.layout!r}")
+    # With the test share first, changing the other two leaves the test set as it was.
+    shares = {part: getattr(source.split, part) for part in ("test", "train", "pretrain")}
+    parts = split_groups((track.group for track in tracks), shares, seed)
+    return [(track, parts[track.group]) for track in tracks if track.group in parts]

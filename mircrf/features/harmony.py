@@ -1,0 +1,89 @@
+"""What the chord models hear: chroma and a fine spectrum, on one grid of frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mircrf.features.chroma import nnls_chroma
+from mircrf.features.spectrum import (
+    NOTE_BINS,
+    SAMPLE_RATE,
+    estimate_tuning,
+    log_frequency_spectrum,
+    retune,
+    whiten,
+)
+
+HOP = 1024
+FRAME_SECONDS = HOP / SAMPLE_RATE
+SPECTRUM_VIEWS = 3
+# A model stores this, and is refused by a release that would feed it something else.
+SETTINGS = {"name": "harmony", "version": 1, "sample_rate": SAMPLE_RATE, "hop": HOP}
+
+_LONG_WINDOW, _SHORT_WINDOW = 4096, 2048
+_SILENCE_BELOW_PEAK = 1e-3  # 60 dB
+_SILENCE_FLOOR = 2.0**-15  # the dither of a 16-bit recording
+
+
+@dataclass(frozen=True)
+class HarmonyFeatures:
+    """Frame k spans k to k + 1 times `FRAME_SECONDS`.
+
+    Attributes
+    ----------
+    chroma
+        (frames, 24) square roots of the bass and treble chroma; all zero in silence.
+    spectrum
+        (frames, 252, 3) compressed magnitudes from A0 up, their whitened form, and that of a
+        window half as long. None for a corpus that publishes only chroma.
+    tuning
+        Semitones above A = 440 Hz.
+    """
+
+    chroma: np.ndarray
+    spectrum: np.ndarray | None = None
+    tuning: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.chroma)
+
+    def __getitem__(self, frames: slice | np.ndarray) -> "HarmonyFeatures":
+        spectrum = None if self.spectrum is None else self.spectrum[frames]
+        return HarmonyFeatures(self.chroma[frames], spectrum, self.tuning)
+
+    @property
+    def silent(self) -> np.ndarray:
+        return np.asarray(~self.chroma.any(axis=1))
+
+
+def harmony_features(samples: np.ndarray, *, tuning: float | None = None) -> HarmonyFeatures:
+    """Analyse mono samples at `SAMPLE_RATE`, estimating their tuning unless it is given."""
+    audible = _audible_frames(samples)
+    samples = samples - np.float32(samples.mean(dtype=float))
+    samples /= max(samples.max(), -samples.min(), _SILENCE_FLOOR)
+
+    # Billboard's chroma has a 1% roll-on and twice our frame rate.
+    dense = log_frequency_spectrum(samples, window=_LONG_WINDOW, hop=HOP // 2, roll_on=0.01)
+    tuning = estimate_tuning(dense) if tuning is None else tuning
+    chroma = nnls_chroma(retune(dense, tuning))
+    pairs = np.minimum(np.arange(2 * len(audible)), len(chroma) - 1).reshape(-1, 2)
+    chroma = np.sqrt(chroma[pairs].mean(axis=1)) * audible[:, None]
+
+    long, short = (
+        retune(log_frequency_spectrum(samples, window=window, hop=HOP), tuning)
+        for window in (_LONG_WINDOW, _SHORT_WINDOW)
+    )
+    loud = max(float(np.quantile(long.max(axis=1), 0.9)), 1e-3 * float(long.max()), 1e-9)
+    views = np.log1p(100 / loud * long) / 2, whiten(long), whiten(short)
+    spectrum = np.stack([view[:, NOTE_BINS] for view in views], axis=2, dtype=np.float32)
+    spectrum[~audible] = 0
+    return HarmonyFeatures(chroma.astype(np.float32), spectrum, tuning)
+
+
+def _audible_frames(samples: np.ndarray) -> np.ndarray:
+    """Whitening makes the faintest noise look like notes, so silence is found beforehand."""
+    whole = len(samples) // HOP * HOP
+    levels = samples[:whole].reshape(-1, HOP).std(axis=1)
+    if whole < len(samples):
+        levels = np.append(levels, samples[whole:].std())
+    return levels > max(_SILENCE_FLOOR, _SILENCE_BELOW_PEAK * levels.max())

@@ -1,0 +1,102 @@
+"""A tuned spectrum with three bins to the semitone, after Mauch and Dixon (ISMIR 2010)."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+SAMPLE_RATE = 11025
+BINS_PER_SEMITONE = 3
+LOWEST_NOTE = 21  # A0, as a MIDI pitch
+NOTE_COUNT = 84
+_MARGIN = 2  # bins beyond the outer notes, which retuning may reach
+BIN_COUNT = NOTE_COUNT * BINS_PER_SEMITONE + 2 * _MARGIN
+BIN_PITCHES = LOWEST_NOTE + (np.arange(BIN_COUNT) - _MARGIN - 1) / BINS_PER_SEMITONE
+NOTE_BINS = slice(_MARGIN, -_MARGIN)
+_FRAMES_PER_BLOCK = 128
+
+
+def hertz(pitch: np.ndarray) -> np.ndarray:
+    return 440.0 * 2 ** ((pitch - 69) / 12)
+
+
+def magnitude_blocks(samples: np.ndarray, *, window: int, hop: int) -> Iterator[np.ndarray]:
+    """Yield Fourier magnitudes a few frames at a time; frame k is centred on (k + 1/2) hops."""
+    frame_count = max(1, -(-len(samples) // hop))
+    taper = np.hanning(window + 1)[:-1].astype(np.float32)
+    for first in range(0, frame_count, _FRAMES_PER_BLOCK):
+        count = min(_FRAMES_PER_BLOCK, frame_count - first)
+        start = first * hop + (hop - window) // 2
+        stretch = np.zeros((count - 1) * hop + window, np.float32)
+        inside = samples[max(start, 0) : start + len(stretch)]
+        stretch[max(-start, 0) :][: len(inside)] = inside
+        # Scaling by `norm` keeps NumPy's transform in single precision.
+        frames = sliding_window_view(stretch, window)[::hop] * taper
+        yield np.abs(np.fft.rfft(frames, norm="forward")) * np.float32(window)
+
+
+def log_frequency_spectrum(
+    samples: np.ndarray, *, window: int, hop: int, roll_on: float = 0.0
+) -> np.ndarray:
+    """Magnitudes at `BIN_PITCHES`, less the lowest frequencies with `roll_on` of the energy."""
+    kernel = _log_frequency_kernel(window)
+    blocks = []
+    for magnitudes in magnitude_blocks(samples, window=window, hop=hop):
+        if roll_on:
+            energy = np.cumsum(magnitudes**2, axis=1)
+            # The two bins below the cut are the flank of the first peak that stays.
+            magnitudes[:, :-2][energy[:, 2:] < roll_on * energy[:, -1:]] = 0
+        blocks.append(magnitudes[:, : len(kernel)] @ kernel)
+    return np.concatenate(blocks)
+
+
+def raised_cosine(distance: np.ndarray) -> np.ndarray:
+    """A bump of height 1 that reaches zero at distances -1 and 1."""
+    return 0.5 + 0.5 * np.cos(np.pi * np.clip(distance, -1, 1))
+
+
+@cache
+def _log_frequency_kernel(window: int) -> np.ndarray:
+    """(Fourier bins, pitch bins): the mean, around each pitch, of the interpolated spectrum."""
+    offsets = np.linspace(-1, 1, 129)
+    weights = raised_cosine(offsets) / raised_cosine(offsets).sum()
+    positions = hertz(BIN_PITCHES[:, None] + offsets / BINS_PER_SEMITONE) * window / SAMPLE_RATE
+    below = positions.astype(int)
+    kernel = np.zeros((below.max() + 2, BIN_COUNT), np.float32)
+    columns = np.arange(BIN_COUNT)[:, None]
+    for neighbour in (below, below + 1):
+        np.add.at(kernel, (neighbour, columns), weights * raised_cosine(positions - neighbour))
+    return kernel
+
+
+def estimate_tuning(spectrum: np.ndarray) -> float:
+    """Semitones (-0.5 to 0.5) above A = 440 Hz: the phase of the spectrum's semitone ripple."""
+    phases = np.exp(2j * np.pi * BIN_PITCHES[NOTE_BINS])
+    return float(np.angle(spectrum[:, NOTE_BINS].sum(axis=0, dtype=float) @ phases) / (2 * np.pi))
+
+
+def retune(spectrum: np.ndarray, tuning: float) -> np.ndarray:
+    """Shift by `tuning` semitones, so that each note falls in the middle of its three bins."""
+    whole, fraction = divmod(tuning * BINS_PER_SEMITONE, 1)
+    bins = np.arange(BIN_COUNT) + int(whole)
+    below, above = (spectrum.take(bins + step, axis=1, mode="clip") for step in (0, 1))
+    return (1 - fraction) * below + fraction * above
+
+
+def whiten(spectrum: np.ndarray, span: int = 19) -> np.ndarray:
+    """How far each bin stands above the mean of its neighbours, in their standard deviations."""
+    average = _running_mean(span)
+    excess = spectrum - spectrum @ average
+    deviation = np.sqrt(excess**2 @ average)
+    return np.maximum(excess, 0) / np.maximum(deviation, 1e-12)
+
+
+@cache
+def _running_mean(span: int) -> np.ndarray:
+    """(bins, bins) Hamming-weighted means; near either end the window stops sliding."""
+    matrix = np.zeros((BIN_COUNT, BIN_COUNT), np.float32)
+    for centre in range(BIN_COUNT):
+        first = min(max(centre - span // 2, 0), BIN_COUNT - span)
+        matrix[first : first + span, centre] = np.hamming(span)
+    return matrix / matrix.sum(axis=0)

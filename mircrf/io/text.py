@@ -1,0 +1,36 @@
+"""Text files, however an editor has encoded them."""
+
+import codecs
+
+from mircrf.errors import InputError
+from mircrf.io.files import open_input
+from mircrf.storage.atomic import PathLike
+
+MAX_TEXT_BYTES = 2**27
+_MARKED_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: PathLike) -> str:
+    with open_input(path) as stream:
+        content = stream.read(MAX_TEXT_BYTES + 1)
+    if len(content) > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for text")
+    return decode_text(content, str(path))
+
+
+def decode_text(content: bytes, name: str) -> str:
+    """Decode by byte-order mark, else as UTF-8, else as Windows-1252; lines end in LF."""
+    marked = [codec for mark, codec in _MARKED_ENCODINGS.items() if content.startswith(mark)]
+    for encoding in marked[:1] or ("utf-8-sig", "cp1252"):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{name}: not text in a known encoding; save it as UTF-8")

@@ -1,0 +1,1 @@
+"""Plain musical values: chords, keys, notes and segments."""

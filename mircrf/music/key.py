@@ -1,0 +1,72 @@
+"""Keys, and how notes are spelled in them."""
+
+from dataclasses import dataclass
+
+from mircrf.music.chord import PITCH_NAMES, Chord, parse_harte, pitch_class
+
+_LETTERS = "CDEFGAB"
+_FIFTHS = "FCGDAEB"
+_MINOR_TONICS = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "G#", "A", "Bb", "B")
+# Letters above the tonic for a root that many semitones above it: bII, bIII, #IV, bVI, bVII.
+_STEPS = (0, 1, 1, 2, 2, 3, 3, 4, 5, 5, 6, 6)
+_MAJOR_SCALE, _MINOR_SCALE = {0, 2, 4, 5, 7, 9, 11}, {0, 2, 3, 5, 7, 8, 10, 11}
+
+
+@dataclass(frozen=True)
+class Key:
+    tonic: int
+    minor: bool = False
+
+    @classmethod
+    def parse(cls, label: str) -> "Key":
+        """The inverse of `str`."""
+        tonic, mode = label.split()
+        return cls(pitch_class(tonic), mode == "minor")
+
+    def __str__(self) -> str:
+        return f"{self.tonic_name} {self.mode}"
+
+    @property
+    def mode(self) -> str:
+        return "minor" if self.minor else "major"
+
+    @property
+    def tonic_name(self) -> str:
+        return (_MINOR_TONICS if self.minor else PITCH_NAMES)[self.tonic]
+
+    @property
+    def sharps(self) -> int:
+        """The key signature; flats count as negative."""
+        name = self.tonic_name
+        return _FIFTHS.index(name[0]) - 1 + 7 * alteration(name) - 3 * self.minor
+
+    def transposed(self, semitones: int) -> "Key":
+        return Key((self.tonic + semitones) % 12, self.minor)
+
+    def root_name(self, chord: Chord) -> str:
+        interval = (chord.root - self.tonic) % 12
+        chromatic = interval not in (_MINOR_SCALE if self.minor else _MAJOR_SCALE)
+        # A diminished chord leads upwards, so its root is a raised note, not a lowered one.
+        raised = chromatic and {3, 6} <= chord.tones
+        return note_above(self.tonic_name, interval, _STEPS[interval - raised])
+
+    def spell(self, label: str, semitones: int = 0) -> str:
+        """A Harte label moved by `semitones`, its root named as this key would name it."""
+        chord = parse_harte(label)
+        if chord is None:
+            return label
+        return self.root_name(chord.transposed(semitones)) + label[1:].lstrip("b#")
+
+
+def alteration(name: str) -> int:
+    return name.count("#") - name.count("b")
+
+
+def note_above(name: str, semitones: int, letters: int) -> str:
+    """Name the note at an interval. Players prefer B to Cb and G to F##, so those are eased."""
+    target = (pitch_class(name) + semitones) % 12
+    letter = _LETTERS[(_LETTERS.index(name[0]) + letters) % 7]
+    if len(PITCH_NAMES[target]) == 1:
+        return PITCH_NAMES[target]
+    offset = (target - pitch_class(letter)) % 12
+    return {1: f"{letter}#", 11: f"{letter}b"}.get(offset, PITCH_NAMES[target])
