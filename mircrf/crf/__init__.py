@@ -8,13 +8,66 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mircrf.crf.inference.api import best_path, path_marginals
+    from mircrf.crf.inference.state_graph import StateGraph
     from mircrf.crf.models.chain import ChainCRF
+    from mircrf.crf.models.continuous import ContinuousCRF
+    from mircrf.crf.models.factorial import FactorialCRF
+    from mircrf.crf.models.feature_functions import FeatureFunctionCRF
+    from mircrf.crf.models.hidden import HiddenCRF, LatentDynamicCRF
+    from mircrf.crf.models.hmm import HMM
+    from mircrf.crf.models.kernel import KernelCRF, KernelLogisticRegression
+    from mircrf.crf.models.labels import Span
+    from mircrf.crf.models.logistic import LogisticRegression
+    from mircrf.crf.models.memm import MEMM
+    from mircrf.crf.models.pairwise import PairwiseCRF
+    from mircrf.crf.models.parse import ParseCRF
+    from mircrf.crf.models.selection import cross_validate_penalty
+    from mircrf.crf.models.semi_markov import SemiMarkovCRF
+    from mircrf.crf.models.sparse_chain import SparseChainCRF
 
-__all__ = ["ChainCRF", "best_path", "path_marginals"]
+__all__ = [
+    "HMM",
+    "MEMM",
+    "ChainCRF",
+    "ContinuousCRF",
+    "FactorialCRF",
+    "FeatureFunctionCRF",
+    "HiddenCRF",
+    "KernelCRF",
+    "KernelLogisticRegression",
+    "LatentDynamicCRF",
+    "LogisticRegression",
+    "PairwiseCRF",
+    "ParseCRF",
+    "SemiMarkovCRF",
+    "Span",
+    "SparseChainCRF",
+    "StateGraph",
+    "best_path",
+    "cross_validate_penalty",
+    "path_marginals",
+]
 
 _MODULES = {
     "ChainCRF": "models.chain",
+    "ContinuousCRF": "models.continuous",
+    "FactorialCRF": "models.factorial",
+    "FeatureFunctionCRF": "models.feature_functions",
+    "HMM": "models.hmm",
+    "HiddenCRF": "models.hidden",
+    "KernelCRF": "models.kernel",
+    "KernelLogisticRegression": "models.kernel",
+    "LatentDynamicCRF": "models.hidden",
+    "LogisticRegression": "models.logistic",
+    "MEMM": "models.memm",
+    "PairwiseCRF": "models.pairwise",
+    "ParseCRF": "models.parse",
+    "SemiMarkovCRF": "models.semi_markov",
+    "Span": "models.labels",
+    "SparseChainCRF": "models.sparse_chain",
+    "StateGraph": "inference.state_graph",
     "best_path": "inference.api",
+    "cross_validate_penalty": "models.selection",
     "path_marginals": "inference.api",
 }
 

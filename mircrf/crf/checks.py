@@ -18,9 +18,13 @@ def is_sparse(value: object) -> bool:
     return hasattr(value, "tocsr")
 
 
+def to_dense(matrix: Matrix) -> np.ndarray:
+    return matrix.toarray() if is_sparse(matrix) else matrix
+
+
 def check_shape(actual: tuple[int, ...], name: str, shape: Shape) -> None:
     if len(actual) != len(shape) or any(
-        isinstance(wanted, Integral) and wanted != size
+        not isinstance(wanted, str) and wanted != size
         for wanted, size in zip(shape, actual, strict=True)
     ):
         raise InputError(f"{name} has shape {actual}, expected ({', '.join(map(str, shape))})")
@@ -100,7 +104,7 @@ def as_list(value: Any, name: str, length: int | None = None) -> list[Any]:
         raise InputError(f"{name} must be a list with one item for each sequence")
     items = list(value)
     if length is not None and len(items) != length:
-        raise InputError(f"X has {length} sequences, but {name} has {len(items)}")
+        raise InputError(f"X has {length} examples, but {name} has {len(items)}")
     return items
 
 

@@ -4,13 +4,14 @@ Sequence s owns frames ``offsets[s]:offsets[s + 1]``. One with no path gets log 
 """
 
 import sys
-from itertools import pairwise
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mircrf.crf.inference import dense_numpy
+from mircrf.crf.inference import dense_numpy, graph
+from mircrf.crf.inference.graph import GraphScores
+from mircrf.crf.inference.state_graph import StateGraph
 
 
 class ChainScores(NamedTuple):
@@ -19,23 +20,28 @@ class ChainScores(NamedTuple):
     unary: np.ndarray  # (frames, labels)
     transition: np.ndarray  # (previous label, label)
     stay: np.ndarray | None = None  # (frames, labels), on the step into the frame
+    pairwise: np.ndarray | None = None  # (frames, previous label, label), likewise
 
 
 def expectations(
     scores: ChainScores, offsets: np.ndarray, *, transitions: bool = True
 ) -> tuple[np.ndarray, ChainScores]:
     """Return each sequence's log Z and the marginals, those of `transitions` only if asked."""
+    if scores.pairwise is not None:
+        return _graph_expectations(scores, offsets)
     # Each arithmetic is slower than the one before it, and has a wider range.
     for dtype in dict.fromkeys([scores.unary.dtype, np.dtype(np.float64)]):
         with np.errstate(all="ignore"):
             result = _scaled_expectations(scores, offsets, dtype, transitions)
         if result is not None:
             return result
-    return _log_expectations(scores, offsets)
+    return _graph_expectations(scores, offsets)
 
 
 def best_paths(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the score of each sequence's best path, and the label of every frame."""
+    if scores.pairwise is not None:
+        return graph.best_paths(*as_graph(scores), offsets)[:2]
     unary = np.ascontiguousarray(scores.unary)
     moves = np.array(scores.transition, unary.dtype, order="C")
     stays = moves.diagonal()[None].copy()
@@ -61,33 +67,52 @@ def clamped_expectations(
     in_stretch = ~is_known | open_step | np.roll(open_step, -1)
     frames, steps = np.flatnonzero(~in_stretch), np.flatnonzero(settled)
     terms = _path_terms(scores, known, frames, steps)
-    counts = ChainScores(*(None if part is None else _zeros(part) for part in scores))  # type: ignore[arg-type]
+    zeros: list[Any] = [None if p is None else np.zeros(p.shape, p.dtype) for p in scores]
+    counts = ChainScores(*zeros)
     if allowed is not None and in_stretch.any():
         inside = np.flatnonzero(in_stretch)
         firsts = np.flatnonzero(~open_step[inside])
         stretches = ChainScores(
             np.where(allowed[inside], scores.unary[inside], -np.inf),
             scores.transition,
-            None if scores.stay is None else scores.stay[inside],
+            *(None if part is None else part[inside] for part in scores[2:]),
         )
         log_z, marginals = expectations(stretches, np.append(firsts, len(inside)))
         terms[inside[firsts]] += log_z
-        counts.unary[inside] = marginals.unary
-        counts.transition[:] = marginals.transition
-        if counts.stay is not None:
-            counts.stay[inside] = marginals.stay
+        for total, part in zip(counts, marginals, strict=True):
+            if total is not None:
+                total[slice(None) if total is counts.transition else inside] = part
+    previous, label = known[steps - 1], known[steps]
     counts.unary[frames, known[frames]] = 1
-    pairs = known[steps - 1] * len(counts.transition) + known[steps]
-    counts.transition[:] += np.bincount(pairs, minlength=counts.transition.size).reshape(
-        counts.transition.shape
-    )
+    pairs = np.bincount(previous * len(counts.transition) + label, None, counts.transition.size)
+    counts.transition[:] += pairs.reshape(counts.transition.shape)
     if counts.stay is not None:
-        counts.stay[steps, known[steps]] = known[steps - 1] == known[steps]
+        counts.stay[steps, label] = previous == label
+    if counts.pairwise is not None:
+        counts.pairwise[steps, previous, label] = 1
     return np.add.reduceat(terms, offsets[:-1]), counts
 
 
-def _zeros(like: np.ndarray) -> np.ndarray:
-    return np.zeros(like.shape, like.dtype)
+def as_graph(scores: ChainScores) -> tuple[StateGraph, GraphScores]:
+    """The same chain as a complete graph, whose recursions are slower but more general."""
+    n_frames, n_labels = scores.unary.shape
+    sources, targets = np.divmod(np.arange(n_labels**2), n_labels)
+    kinds, varying = None, None
+    if scores.pairwise is not None:
+        varying = scores.pairwise.reshape(n_frames, -1).copy()
+        varying[:, sources == targets] += 0 if scores.stay is None else scores.stay
+    elif scores.stay is not None:
+        kinds = np.where(sources == targets, sources, n_labels)
+        varying = np.pad(scores.stay, [(0, 0), (0, 1)])
+    complete = StateGraph(sources, targets, kinds=kinds)
+    return complete, GraphScores(scores.unary, scores.transition.ravel(), varying)
+
+
+def load_kernels() -> ModuleType:
+    """Import the compiled recursions. From then on they serve the small jobs too."""
+    from mircrf.crf.inference.kernels import dense
+
+    return dense
 
 
 def _continues(offsets: np.ndarray) -> np.ndarray:
@@ -107,6 +132,8 @@ def _path_terms(
     terms[steps] += scores.transition[previous, label]
     if scores.stay is not None:
         terms[steps] += np.where(previous == label, scores.stay[steps, label], 0)
+    if scores.pairwise is not None:
+        terms[steps] += scores.pairwise[steps, previous, label]
     return terms
 
 
@@ -116,9 +143,7 @@ def _recursions(unary: np.ndarray) -> ModuleType:
     numpy_seconds = n_frames * (2e-5 + 1.5e-10 * n_labels**2)
     if numpy_seconds < 1 and "numba" not in sys.modules:
         return dense_numpy
-    from mircrf.crf.inference.kernels import dense
-
-    return dense
+    return load_kernels()
 
 
 def _scaled_expectations(
@@ -161,24 +186,12 @@ def _scaled_expectations(
     return log_z, ChainScores(unary, transition, stays)
 
 
-def _log_expectations(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, ChainScores]:
-    def step(t: int) -> np.ndarray:
-        return scores.transition + (0 if scores.stay is None else np.diag(scores.stay[t]))
-
-    alpha, beta = scores.unary.astype(float), np.zeros(scores.unary.shape)
-    unary, stay, transition = _zeros(alpha), _zeros(alpha), np.zeros(scores.transition.shape)
-    log_z = np.empty(len(offsets) - 1)
-    for s, (first, end) in enumerate(pairwise(offsets)):
-        for t in range(first + 1, end):
-            alpha[t] += np.logaddexp.reduce(alpha[t - 1, :, None] + step(t), axis=0)
-        log_z[s] = np.logaddexp.reduce(alpha[end - 1])
-        if log_z[s] == -np.inf:
-            continue
-        for t in range(end - 1, first, -1):
-            ahead = step(t) + (scores.unary[t] + beta[t])
-            beta[t - 1] = np.logaddexp.reduce(ahead, axis=1)
-            pairs = np.exp(alpha[t - 1, :, None] + ahead - log_z[s])
-            transition += pairs
-            stay[t] = pairs.diagonal()
-        unary[first:end] = np.exp(alpha[first:end] + beta[first:end] - log_z[s])
-    return log_z, ChainScores(unary, transition, None if scores.stay is None else stay)
+def _graph_expectations(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, ChainScores]:
+    log_z, (unary, transition, varying) = graph.infer(*as_graph(scores), offsets)
+    stay, pairwise = None, None
+    if varying is not None and scores.pairwise is None:
+        stay = varying[:, :-1]
+    elif varying is not None:
+        pairwise = varying.reshape(-1, *scores.transition.shape)
+        stay = None if scores.stay is None else pairwise.diagonal(axis1=1, axis2=2).copy()
+    return log_z, ChainScores(unary, transition.reshape(scores.transition.shape), stay, pairwise)

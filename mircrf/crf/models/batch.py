@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -25,17 +26,6 @@ class Batch:
     offsets: np.ndarray  # (sequences + 1,)
     targets: Any  # the sequences' targets end to end, for most models a mask; or None
 
-    @classmethod
-    def of(
-        cls, X: Sequence[Matrix], targets: Sequence[np.ndarray] | None, indices: Sequence[int]
-    ) -> "Batch":
-        return cls(
-            indices,
-            stack([X[index] for index in indices]),
-            np.cumsum([0] + [X[index].shape[0] for index in indices]),
-            None if targets is None else stack([targets[index] for index in indices]),
-        )
-
     @cached_property
     def known(self) -> np.ndarray:
         """The label of each row of the mask that allows just one, and -1 elsewhere."""
@@ -44,12 +34,32 @@ class Batch:
     def split(self, frames: np.ndarray) -> list[np.ndarray]:
         return [frames[first:end] for first, end in pairwise(self.offsets)]
 
-    def require_possible(self, scores: np.ndarray) -> None:
-        for position in np.flatnonzero(~np.isfinite(scores)):
-            cause = "the constraints admit no path"
+    def require_possible(self, scores: np.ndarray, cause: str = "the constraints") -> None:
+        for position in np.flatnonzero(~np.isfinite(scores)).tolist():
+            problem = f"{cause} admit no path"
             if scores[position] != -np.inf:
-                cause = "the scores overflow; scale the features down"
-            raise InputError(f"sequence {self.indices[position]}: {cause}")
+                problem = "the scores overflow; scale the features down"
+            raise InputError(f"sequence {self.indices[position]}: {problem}")
+
+
+@dataclass
+class Dataset:
+    """A list of sequences, or one matrix with a row for each example; and their targets."""
+
+    X: list[Matrix] | Matrix
+    targets: Any = None
+
+    @cached_property
+    def lengths(self) -> list[int]:
+        return [x.shape[0] for x in self.X] if isinstance(self.X, list) else [1] * self.X.shape[0]
+
+    def batch(self, indices: list[int]) -> Batch:
+        def gather(items: Any) -> Any:
+            return stack([items[i] for i in indices]) if isinstance(items, list) else items[indices]
+
+        offsets = np.cumsum([0] + [self.lengths[index] for index in indices])
+        targets = None if self.targets is None else gather(self.targets)
+        return Batch(indices, gather(self.X), offsets, targets)
 
 
 def stack(matrices: Sequence[Matrix]) -> Matrix:
@@ -88,3 +98,16 @@ def map_in_threads(
     else:
         with ThreadPoolExecutor(n_threads) as pool:
             yield from pool.map(function, items)
+
+
+@contextmanager
+def one_blas_thread_each(n_threads: int) -> Iterator[None]:
+    """Keep BLAS from starting threads of its own inside each of ours."""
+    if n_threads == 1:
+        yield
+        return
+    import scipy.linalg  # noqa: F401  (The kernels use SciPy's BLAS: load it, to limit it.)
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield

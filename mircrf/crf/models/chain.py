@@ -2,94 +2,98 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mircrf.crf.checks import as_indices
-from mircrf.crf.inference import chain
 from mircrf.crf.inference.chain import ChainScores
+from mircrf.crf.models import frames
 from mircrf.crf.models.batch import Batch
-from mircrf.crf.models.labels import label_array
-from mircrf.crf.models.log_linear import LogLinearModel
+from mircrf.crf.models.log_linear import Shapes
+from mircrf.crf.models.paths import DenseChain
 from mircrf.crf.models.tying import Weights
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class ChainCRF(LogLinearModel):
-    """A linear-chain CRF: one label a frame, each coupled to the one before."""
+class ChainCRF(frames.FrameTying, DenseChain):
+    """A linear-chain CRF: one label a frame, each coupled to the one before.
+
+    With s_t and z_t the stay and transition features of frame t, the score of a path is::
+
+        start[y_0] + end[y_last] + sum_t x_t . observation[:, y_t] + bias[y_t]
+            + sum_t>0 transition[y_t-1, y_t] + z_t . transition_feature[:, y_t-1, y_t]
+            + sum_t>0 [y_t-1 = y_t] s_t . stay[:, y_t]
+
+    X is a list of (frames, dims) arrays, dense or sparse. An item of y is a list of labels, in
+    which None leaves a frame open, or a boolean (frames, labels) array of the labels allowed.
+
+    Parameters
+    ----------
+    labels, l2, l1, trainer, max_iter, tol, seed, n_threads
+        See `DiscreteModel` and `LogLinearModel`.
+    stay_features : list of int, optional
+        Columns of X that also weigh keeping the label. They cost about as much as any feature.
+    transition_features : list of int, optional
+        Columns of X that also weigh each pair of labels. These give up the batched products.
+    observation_tying, bias_tying, start_tying, end_tying, transition_tying, stay_tying, \
+transition_feature_tying : optional
+        Integers that broadcast to the shape of that block. Entries with the same number share a
+        weight, and -1 fixes one at zero. "seen" keeps only the entries that occur in training.
+
+    Attributes
+    ----------
+    labels_ : list
+    weights_ : dict of arrays
+        The blocks of the formula, by name.
+    n_iter_ : int
+    converged_ : bool
+
+    Examples
+    --------
+    >>> X = [[[1.0], [0.9], [-1.0], [-1.2]]]
+    >>> ChainCRF(l2=0.1).fit(X, [["high", "high", None, "low"]]).predict([[[2.0], [-2.0]]])
+    [array(['high', 'low'], dtype='<U4')]
+    """
 
     stay_features: Sequence[int] | None = None
-    observation_tying: ArrayLike | None = None
-    transition_tying: ArrayLike | None = None
-    bias_tying: ArrayLike | None = None
-    start_tying: ArrayLike | None = None
-    end_tying: ArrayLike | None = None
     stay_tying: ArrayLike | None = None
+    transition_features: Sequence[int] | None = None
+    transition_feature_tying: ArrayLike | None = None
 
-    def predict(self, X: Any, allowed: Any = None) -> list[np.ndarray]:
-        """Return the most probable labels of each sequence, among those `allowed`."""
+    def _n_states(self) -> int:
+        return len(self.labels_)
 
-        def decode(scores: ChainScores, batch: Batch) -> list[np.ndarray]:
-            best, path = chain.best_paths(_restrict(scores, batch), batch.offsets)
-            batch.require_possible(best)
-            return batch.split(label_array(self.labels_)[path])
+    def _n_dims(self) -> int:
+        return self.n_features_
 
-        return self._apply(decode, X, allowed, "allowed")
+    def _width(self) -> int:
+        return self._n_states() ** (1 if self.transition_features is None else 2)
 
-    def predict_marginals(self, X: Any, allowed: Any = None) -> list[np.ndarray]:
-        """Return P(y_t = label | x) as a (frames, labels) array for each sequence."""
-
-        def marginalise(scores: ChainScores, batch: Batch) -> list[np.ndarray]:
-            scores = _restrict(scores, batch)
-            log_z, marginals = chain.expectations(scores, batch.offsets, transitions=False)
-            batch.require_possible(log_z)
-            unary = marginals.unary.astype(scores.unary.dtype, copy=False)
-            return batch.split(unary if batch.targets is None else unary * batch.targets)
-
-        return self._apply(marginalise, X, allowed, "allowed")
-
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
-        n = len(self.labels_)
-        shapes: dict[str, tuple[int, ...]] = {"observation": (self.n_features_, n)}
-        shapes |= {"bias": (n,), "start": (n,), "end": (n,), "transition": (n, n)}
+    def _shapes(self) -> Shapes:
+        dims, n = self._n_dims(), self._n_states()
+        shapes = frames.frame_shapes(dims, n) | {"transition": (n, n)}
         if self.stay_features is not None:
-            as_indices(self.stay_features, "stay_features", ("columns",), self.n_features_)
-            shapes["stay"] = (len(self.stay_features), n)
+            shapes["stay"] = (frames.count_columns(self.stay_features, "stay_features", dims), n)
+        if self.transition_features is not None:
+            count = frames.count_columns(self.transition_features, "transition_features", dims)
+            shapes["transition_feature"] = (count, n, n)
         return shapes
 
     def _potentials(self, weights: Weights, batch: Batch) -> ChainScores:
-        unary = batch.features @ weights["observation"]
-        unary += weights["bias"]
-        unary[batch.offsets[:-1]] += weights["start"]
-        unary[batch.offsets[1:] - 1] += weights["end"]
-        stay = None
+        stay, pairwise = None, None
         if self.stay_features is not None:
-            stay = batch.features[:, list(self.stay_features)] @ weights["stay"]
-        return ChainScores(unary, weights["transition"], stay)
-
-    def _infer(
-        self, potentials: ChainScores, batch: Batch, *, clamp: bool
-    ) -> tuple[np.ndarray, ChainScores]:
-        if clamp:
-            return chain.clamped_expectations(potentials, batch.offsets, batch.known, batch.targets)
-        return chain.expectations(potentials, batch.offsets)
+            stay = frames.columns(batch, self.stay_features) @ weights["stay"]
+        if self.transition_features is not None:
+            chosen = frames.columns(batch, self.transition_features)
+            pairwise = np.tensordot(chosen, weights["transition_feature"], 1)
+        unary = frames.frame_scores(weights, batch)
+        return ChainScores(unary, weights["transition"], stay, pairwise)
 
     def _counts(self, marginals: ChainScores, batch: Batch) -> Weights:
-        counts = {
-            "observation": batch.features.T @ marginals.unary,
-            "bias": np.ones(len(marginals.unary), marginals.unary.dtype) @ marginals.unary,
-            "start": marginals.unary[batch.offsets[:-1]].sum(axis=0),
-            "end": marginals.unary[batch.offsets[1:] - 1].sum(axis=0),
-            "transition": marginals.transition,
-        }
+        counts = frames.frame_counts(marginals.unary, batch) | {"transition": marginals.transition}
         if self.stay_features is not None:
-            counts["stay"] = batch.features[:, list(self.stay_features)].T @ marginals.stay
+            counts["stay"] = frames.columns(batch, self.stay_features).T @ marginals.stay
+        if self.transition_features is not None and marginals.pairwise is not None:
+            chosen = frames.columns(batch, self.transition_features)
+            counts["transition_feature"] = np.tensordot(chosen.T, marginals.pairwise, 1)
         return counts
-
-
-def _restrict(scores: ChainScores, batch: Batch) -> ChainScores:
-    if batch.targets is None:
-        return scores
-    return scores._replace(unary=np.where(batch.targets, scores.unary, -np.inf))

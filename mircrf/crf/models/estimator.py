@@ -1,11 +1,13 @@
 """What every model shares: scikit-learn's conventions, and files free of pickle."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
+from mircrf.crf.inference.state_graph import StateGraph
 from mircrf.errors import InputError, MircrfError
 from mircrf.storage.archive import read_archive, write_archive
 from mircrf.storage.atomic import PathLike
@@ -28,6 +30,14 @@ class Estimator:
             raise InputError(f"{type(self).__name__} has no option {name!r}")
         vars(self).update(params)
         return self
+
+    def log_likelihood(self, X: Any, y: Any) -> np.ndarray:
+        """Return log P(y | x) of each example, with whatever y leaves open summed out."""
+        raise NotImplementedError
+
+    def score(self, X: Any, y: Any) -> float:
+        """Return the mean of `log_likelihood`, which scikit-learn's searches maximise."""
+        return float(self.log_likelihood(X, y).mean())
 
     def save(self, path: PathLike) -> None:
         """Write the options and all that was learned to one file."""
@@ -81,15 +91,26 @@ class Estimator:
         """Raise unless the learned attributes fit the options and each other."""
         raise NotImplementedError
 
+    @contextmanager
+    def _undone_on_error(self) -> Iterator[None]:
+        """Keep a failed fit from pairing its new labels with the old weights."""
+        before = dict(vars(self))
+        try:
+            yield
+        except Exception:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+
     def _require_fitted(self) -> None:
-        if not self._learned():
+        if "weights_" not in vars(self):
             raise MircrfError(f"this {type(self).__name__} is not fitted: call fit or load first")
 
     def __repr__(self) -> str:
         changed = [
             f"{field.name}={value!r}" if np.isscalar(value) else f"{field.name}=..."
             for field in fields(self)
-            if (value := getattr(self, field.name)) is not field.default
+            if repr(value := getattr(self, field.name)) != repr(field.default)
         ]
         return f"{type(self).__name__}({', '.join(changed)})"
 
@@ -104,6 +125,8 @@ def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, np.ndarray) and value.dtype != object:
         arrays[name] = value
         return {"array": name}
+    if isinstance(value, StateGraph):
+        return {"graph": _encode(value._arrays(), name, arrays)}
     if isinstance(value, Mapping):
         return {"dict": {k: _encode(v, f"{name}.{k}", arrays) for k, v in value.items()}}
     if isinstance(value, list | tuple | range | np.ndarray):
@@ -120,6 +143,8 @@ def _decode(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     match value:
         case {"array": name}:
             return arrays[name]
+        case {"graph": parts}:
+            return StateGraph(**_decode(parts, arrays))
         case {"dict": items}:
             return {key: _decode(item, arrays) for key, item in items.items()}
         case {"tuple": items}:

@@ -1,16 +1,25 @@
 """Between the caller's labels and boolean (frames, labels) masks of what is allowed."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from operator import index
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mircrf.crf.checks import as_list, as_mask
+from mircrf.crf.checks import as_mask
 from mircrf.errors import InputError
 
 
+class Span(NamedTuple):
+    """The frames or tokens from `start` up to, but excluding, `end`, and their label."""
+
+    start: int
+    end: int
+    label: Any
+
+
 def is_mask(target: Any) -> bool:
-    return isinstance(target, np.ndarray) and target.ndim == 2
+    return isinstance(target, np.ndarray) and target.ndim > 1 and target.dtype == bool
 
 
 def choose_labels(given: Iterable[Any] | None, targets: Sequence[Any]) -> list[Any]:
@@ -19,11 +28,12 @@ def choose_labels(given: Iterable[Any] | None, targets: Sequence[Any]) -> list[A
         raise InputError("y holds masks, so `labels` must say what their columns mean")
     try:
         if given is None:
-            given = sorted({label for target in targets for label in _items(target)} - {None})
+            seen = {label for one in targets if one is not None for label in _items(one)}
+            given = sorted(seen - {None})
         labels = _items(given)
         distinct = set(labels)
     except TypeError as error:
-        raise InputError(f"labels must be hashable, and sortable unless given: {error}") from error
+        raise InputError(f"expected lists of hashable, sortable labels: {error}") from error
     if not labels:
         raise InputError("there are no labels")
     if len(distinct) < len(labels) or any(label is None or label != label for label in labels):
@@ -31,27 +41,41 @@ def choose_labels(given: Iterable[Any] | None, targets: Sequence[Any]) -> list[A
     return labels
 
 
-def to_masks(
-    targets: Any, labels: Sequence[Any], lengths: Sequence[int], name: str = "y"
-) -> list[np.ndarray]:
-    """One mask for each sequence. None allows every label, for a frame or a whole sequence."""
+def to_mask(target: Any, labels: Sequence[Any], length: int, where: str) -> np.ndarray:
+    """What a list of labels allows. None allows every label, for one row or for all."""
+    if target is None:
+        return np.ones((length, len(labels)), bool)
+    if is_mask(target):
+        mask = as_mask(target, where, (length, len(labels)))
+        if not mask.any(axis=1).all():
+            raise InputError(f"{where} allows no label in row {mask.any(axis=1).argmin()}")
+        return mask
+    codes = encode(target, labels, where)[:, None]
+    if len(codes) != length:
+        raise InputError(f"{where} has {len(codes)} labels, expected {length}")
+    return (codes == np.arange(len(labels))) | (codes < 0)
+
+
+def encode(target: Any, labels: Sequence[Any], where: str) -> np.ndarray:
+    """The position among `labels` of each item of `target`, and -1 for None."""
     codes = {label: code for code, label in enumerate(labels)} | {None: -1}
-    masks = []
-    for index, target in enumerate(as_list(targets, name, len(lengths))):
-        where, shape = f"{name} of sequence {index}", (lengths[index], len(labels))
-        if target is None:
-            mask = np.ones(shape, bool)
-        elif is_mask(target):
-            mask = as_mask(target, where, shape)
-            if not mask.any(axis=1).all():
-                raise InputError(f"{where} allows no label at frame {mask.any(axis=1).argmin()}")
-        else:
-            known = _encode(target, codes, where)[:, None]
-            if len(known) != shape[0]:
-                raise InputError(f"{where} has {len(known)} labels for {shape[0]} frames")
-            mask = (known == np.arange(len(labels))) | (known < 0)
-        masks.append(mask)
-    return masks
+    try:
+        return np.array([codes[label] for label in _items(target)], np.int64)
+    except KeyError as error:
+        raise InputError(f"{where} has the unknown label {error}") from error
+    except TypeError as error:
+        raise InputError(f"{where} is neither a list of labels nor a boolean array") from error
+
+
+def check_spans(target: Any, length: float, where: str) -> list[Span]:
+    try:
+        spans = [Span(index(start), index(end), label) for start, end, label in target]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{where} must be a list of spans (start, end, label)") from error
+    for span in spans:
+        if not 0 <= span.start < span.end <= length:
+            raise InputError(f"{where} has {span}, which is empty or outside 0 to {length}")
+    return spans
 
 
 def label_array(labels: Sequence[Any]) -> np.ndarray:
@@ -65,12 +89,3 @@ def _items(values: Iterable[Any]) -> list[Any]:
     if isinstance(values, np.ndarray):
         return values.tolist()
     return [value.item() if isinstance(value, np.generic) else value for value in values]
-
-
-def _encode(target: Any, codes: dict[Any, int], where: str) -> np.ndarray:
-    try:
-        return np.array([codes[label] for label in _items(target)], np.int64)
-    except KeyError as error:
-        raise InputError(f"{where} has the unknown label {error}") from error
-    except TypeError as error:
-        raise InputError(f"{where} is neither a list of labels nor a boolean array") from error

@@ -1,31 +1,68 @@
-"""Fitting and batching for every model of the form P(y | x) = exp(w . f(x, y)) / Z(x)."""
+"""Fitting and batching for every model whose potentials are linear in its weights."""
 
+import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mircrf.crf import checks
-from mircrf.crf.checks import Matrix
-from mircrf.crf.models.batch import Batch, group_by_length, map_in_threads
+from mircrf.crf.models.batch import (
+    Batch,
+    Dataset,
+    group_by_length,
+    map_in_threads,
+    one_blas_thread_each,
+)
 from mircrf.crf.models.estimator import Estimator
-from mircrf.crf.models.labels import choose_labels, to_masks
+from mircrf.crf.models.likelihood import Likelihood
 from mircrf.crf.models.tying import Block, Layout, Weights
 from mircrf.crf.training.objective import Objective
 from mircrf.errors import InputError, MircrfWarning
 
+Shapes = dict[str, tuple[int, ...]]
+Callback = Callable[[int, float], object]
+
+GRADIENT_TRAINERS = ("lbfgs", "owlqn", "cg", "sgd")
+PERCEPTRONS = ("perceptron", "averaged-perceptron")
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class LogLinearModel(Estimator):
-    """A subclass gives `_shapes`, `_potentials`, `_infer` and `_counts`."""
+    """P(y | x) = exp(score(x, y)) / Z(x), where the score is a sum of potentials.
 
-    labels: Sequence[Any] | None = None
+    A subclass says which weights it has (`_shapes`), how they and the features make potentials
+    (`_potentials`, and its transpose `_counts`), and which recursion sums them (`_infer`).
+
+    Parameters
+    ----------
+    l2, l1 : float
+        Training minimises ``-sum log P(y | x) + l2 / 2 * |w|_2^2 + l1 * |w|_1``.
+    trainer : str
+        "lbfgs", "owlqn" (the one that takes `l1`), "cg", "newton", "sgd", "gis", "perceptron"
+        or "averaged-perceptron". A model refuses those that do not suit it.
+    max_iter : int
+    tol : float
+        Training stops when ten iterations change the objective by less than this share.
+    seed : int
+        Of everything random in training.
+    n_threads : int
+        Batches of examples are shared among this many threads.
+    """
+
     l2: float = 1.0
+    l1: float = 0.0
+    trainer: str = "lbfgs"
     max_iter: int = 200
     tol: float = 1e-5
+    seed: int = 0
     n_threads: int = 1
+
+    _TRAINERS: ClassVar[tuple[str, ...]] = (*GRADIENT_TRAINERS, "gis", *PERCEPTRONS)
+    _UNPENALISED: ClassVar[tuple[str, ...]] = ()
+    _CONSTRAINTS: ClassVar[str] = "the constraints"
 
     def fit(
         self,
@@ -34,13 +71,13 @@ class LogLinearModel(Estimator):
         *,
         initial_weights: Mapping[str, Any] | None = None,
         shrink_to_initial: bool = False,
-        callback: Callable[[int, float], object] | None = None,
+        callback: Callback | None = None,
     ) -> Self:
-        """Minimise ``-sum log P(y | x) + l2 / 2 * |w|^2``.
+        """Learn `weights_`. If this raises, the model is left as it was.
 
         Parameters
         ----------
-        X, y : list
+        X, y
             Features and targets, in the form that the class describes.
         initial_weights : dict of arrays, optional
             Where to start, such as an earlier `weights_`. Missing blocks start at zero.
@@ -52,141 +89,188 @@ class LogLinearModel(Estimator):
         self._check_options()
         if shrink_to_initial and initial_weights is None:
             raise InputError("shrink_to_initial needs initial_weights")
-        X = checks.as_sequences(X, None)
-        if not X:
-            raise InputError("X is empty: there is nothing to fit")
-        y = checks.as_list(y, "y", len(X))
-        self.labels_, self.n_features_ = choose_labels(self.labels, y), X[0].shape[1]
-        layout = self._layout()
-        start = layout.average(self._checked_weights(initial_weights or {}))
-
-        def on_iteration(iteration: int, value: float, weights: np.ndarray) -> None:
-            if callback is not None:
-                self.weights_ = layout.expand(weights)
-                callback(iteration, value)
-
-        objective = Objective(
-            Likelihood(self, layout, X, self._targets(X, y)),
-            l2=np.full(layout.size, self.l2),
-            centre=start if shrink_to_initial else np.zeros(layout.size),
-            max_iter=self.max_iter,
-            tol=self.tol,
-            on_iteration=on_iteration,
-        )
-        import numba  # noqa: F401
-
-        from mircrf.crf.training.smooth import lbfgs
-
-        weights, self.converged_ = lbfgs(objective, start)
-        self.weights_, self.n_iter_ = layout.expand(weights), len(objective.history)
+        with self._undone_on_error(), one_blas_thread_each(self.n_threads):
+            loss = self._loss(X, y)
+            self._train(loss, initial_weights, shrink_to_initial, callback)
         if not self.converged_:
-            message = f"{type(self).__name__} has not converged in {self.max_iter} iterations"
-            warnings.warn(f"{message}; raise max_iter or l2", MircrfWarning, stacklevel=2)
+            message = f"{type(self).__name__} has not converged after {self.n_iter_} iterations"
+            advice = "raise max_iter or l2, or standardise the features"
+            warnings.warn(f"{message}; {advice}", MircrfWarning, stacklevel=2)
         return self
 
     def log_likelihood(self, X: Any, y: Any) -> np.ndarray:
         """Return log P(y | x) of each example, with whatever y leaves open summed out."""
 
         def of_batch(potentials: Any, batch: Batch) -> np.ndarray:
-            free, _ = self._infer(potentials, batch, clamp=False)
-            batch.require_possible(free)
-            return self._infer(potentials, batch, clamp=True)[0] - free
+            free, _ = self._infer(potentials, batch)
+            batch.require_possible(free, self._CONSTRAINTS)
+            return self._infer_clamped(potentials, batch)[0] - free
 
-        return np.array(self._apply(of_batch, X, y))
+        if y is None:
+            raise InputError("log_likelihood needs y")
+        return np.array(self._apply(of_batch, X, y, "y"))
 
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
+    # What a model defines.
+
+    def _shapes(self) -> Shapes:
         """The name and shape of each block of weights."""
         raise NotImplementedError
 
     def _potentials(self, weights: Weights, batch: Batch) -> Any:
-        """A tuple of score arrays, linear in the weights."""
-        raise NotImplementedError
-
-    def _infer(self, potentials: Any, batch: Batch, *, clamp: bool) -> tuple[np.ndarray, Any]:
-        """Each example's log Z and its gradient, the marginals; `clamp` obeys the targets."""
+        """A named tuple of arrays of scores."""
         raise NotImplementedError
 
     def _counts(self, marginals: Any, batch: Batch) -> Weights:
         """Expected feature counts: the transpose of `_potentials`."""
         raise NotImplementedError
 
-    def _targets(self, X: list[Matrix], y: Any, name: str = "y") -> list[np.ndarray]:
-        return to_masks(y, self.labels_, [x.shape[0] for x in X], name)
+    def _infer(self, potentials: Any, batch: Batch, *, best: bool = False) -> tuple[Any, Any]:
+        """Each example's log Z and its gradient, the marginals; or those of its `best` alone."""
+        raise NotImplementedError
 
-    def _layout(self) -> Layout:
-        options = self.get_params()
-        shapes = self._shapes().items()
-        return Layout({k: Block(k, shape, options.get(f"{k}_tying")) for k, shape in shapes})
+    def _infer_clamped(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
+        """`_infer` over the structures that agree with the batch's targets."""
+        raise NotImplementedError
 
-    def _groups(self, X: list[Matrix]) -> list[list[int]]:
-        lengths = [x.shape[0] for x in X]
-        return list(group_by_length(lengths, len(self.labels_), self.n_threads))
+    def _curvature(self, potentials: Any, batch: Batch) -> Callable[[Any], Any]:
+        """For Newton's method: the product with the loss's Hessian in the potentials."""
+        raise NotImplementedError
+
+    def _inputs(self, X: Any, n_features: int | None) -> Any:
+        """The caller's X, checked, as the `X` of a `Dataset`."""
+        return checks.as_sequences(X, n_features)
+
+    def _targets(self, data: Dataset, y: Any, name: str) -> Any:
+        """The caller's y, checked, as the `targets` of `data`."""
+        raise NotImplementedError
+
+    def _learn_structure(self, data: Dataset, y: Any) -> None:
+        """Set what `_shapes` depends on."""
+        self.n_features_ = (data.X[0] if isinstance(data.X, list) else data.X).shape[1]
+
+    def _transform(self, data: Dataset) -> Dataset:
+        """The features that the weights apply to."""
+        return data
+
+    def _width(self) -> int:
+        """How many potentials a frame has, which sets the size of a batch."""
+        raise NotImplementedError
+
+    def _starts(self, layout: Layout, random: np.random.Generator) -> Iterator[np.ndarray]:
+        """The points to train from. The best result is kept."""
+        yield np.zeros(layout.size)
+
+    # What every model shares.
+
+    def _loss(self, X: Any, y: Any) -> Likelihood:
+        data = Dataset(self._inputs(X, None))
+        if not data.lengths:
+            raise InputError("X is empty: there is nothing to fit")
+        y = y if isinstance(y, np.ndarray) and y.ndim else checks.as_list(y, "y")
+        checks.as_list(y, "y", len(data.lengths))
+        self._learn_structure(data, y)
+        data = self._transform(data)
+        data.targets = self._targets(data, y, "y")
+        shapes, options = self._shapes(), self.get_params()
+        tyings = {name: options.get(f"{name}_tying") for name in shapes}
+        for option, value in options.items():
+            name = option.removesuffix("_tying")
+            if name != option and name not in shapes and value is not None:
+                raise InputError(f"{option} is given, but the model has no {name} weights")
+        loss = Likelihood(self, Layout({k: Block(k, shapes[k]) for k in shapes}), data)
+        if seen := [k for k, tying in tyings.items() if isinstance(tying, str) and tying == "seen"]:
+            counts = loss.layout.expand(loss.observe(np.zeros(loss.layout.size))[1])
+            for name in seen:
+                occurs = np.abs(counts[name]) > 1e-12
+                tyings[name] = np.where(occurs, np.arange(occurs.size).reshape(occurs.shape), -1)
+        loss.layout = Layout({k: Block(k, shapes[k], tyings[k]) for k in shapes})
+        if not loss.layout.size:
+            raise InputError("the tying fixes every weight at zero: there is nothing to fit")
+        return loss
+
+    def _train(
+        self,
+        loss: Likelihood,
+        initial_weights: Mapping[str, Any] | None,
+        shrink_to_initial: bool,
+        callback: Callback | None,
+    ) -> None:
+        from mircrf.crf.training.registry import TRAINERS
+
+        layout, random = loss.layout, np.random.default_rng(self.seed)
+
+        def on_iteration(iteration: int, value: float, weights: np.ndarray) -> None:
+            if callback is not None:
+                self.weights_ = layout.expand(weights)
+                callback(iteration, value)
+
+        starts = self._starts(layout, random)
+        if initial_weights is not None:
+            starts = iter([layout.average(self._checked_weights(initial_weights))])
+        penalised = np.concatenate(
+            [np.full(b.size, float(k not in self._UNPENALISED)) for k, b in layout.blocks.items()]
+        )
+        runs = []
+        for start in starts:
+            objective = Objective(
+                loss,
+                l1=self.l1 * penalised,
+                l2=self.l2 * penalised,
+                centre=start if shrink_to_initial else np.zeros(layout.size),
+                max_iter=self.max_iter,
+                tol=self.tol,
+                random=random,
+                on_iteration=on_iteration,
+            )
+            weights, converged = TRAINERS[self.trainer](objective, start)
+            runs.append((objective.history, weights, converged))
+        history, weights, converged = min(runs, key=lambda run: run[0][-1:] or [np.inf])
+        self.weights_ = layout.expand(weights)
+        self.n_iter_, self.converged_ = len(history), bool(converged)
+
+    def _groups(self, data: Dataset) -> list[list[int]]:
+        # Every batch returns a whole gradient, so it should do at least that much work.
+        n_weights = sum(map(math.prod, self._shapes().values()))
+        return list(group_by_length(data.lengths, self._width(), self.n_threads, n_weights))
 
     def _apply(
-        self, function: Callable[[Any, Batch], Any], X: Any, y: Any, name: str = "y"
+        self, function: Callable[[Any, Batch], Any], X: Any, y: Any, name: str = "allowed"
     ) -> list[Any]:
         """Call ``function(potentials, batch)``, which gives one result for each example."""
         self._require_fitted()
-        X = checks.as_sequences(X, self.n_features_)
-        targets = None if y is None else self._targets(X, y, name)
+        data = self._transform(Dataset(self._inputs(X, self.n_features_)))
+        data.targets = None if y is None else self._targets(data, y, name)
 
         def run(indices: list[int]) -> dict[int, Any]:
-            batch = Batch.of(X, targets, indices)
-            dtype = batch.features.dtype
-            weights = {k: np.asarray(block, dtype) for k, block in self.weights_.items()}
-            return dict(
-                zip(indices, function(self._potentials(weights, batch), batch), strict=True)
-            )
+            batch = data.batch(indices)
+            weights = {k: np.asarray(w, batch.features.dtype) for k, w in self.weights_.items()}
+            results = function(self._potentials(weights, batch), batch)
+            return dict(zip(indices, results, strict=True))
 
         results: dict[int, Any] = {}
-        for part in map_in_threads(run, self._groups(X), self.n_threads):
-            results |= part
-        return [results[index] for index in range(len(X))]
+        with one_blas_thread_each(self.n_threads):
+            for part in map_in_threads(run, self._groups(data), self.n_threads):
+                results |= part
+        return [results[index] for index in range(len(results))]
 
     def _check_options(self) -> None:
-        for name in ("l2", "tol"):
+        for name in ("l1", "l2", "tol"):
             checks.check_non_negative(getattr(self, name), name)
-        for name in ("max_iter", "n_threads"):
-            checks.check_count(getattr(self, name), name)
+        for name, least in {"max_iter": 1, "n_threads": 1, "seed": 0}.items():
+            checks.check_count(getattr(self, name), name, least)
+        checks.check_choice(self.trainer, f"the trainer of a {type(self).__name__}", self._TRAINERS)
+        if self.l1 and self.trainer != "owlqn":
+            raise InputError(f"l1 needs the trainer 'owlqn', not {self.trainer!r}")
 
-    def _checked_weights(self, weights: Mapping[str, Any]) -> Weights:
+    def _checked_weights(self, weights: Any) -> Weights:
         shapes = self._shapes()
+        if not isinstance(weights, Mapping):
+            raise InputError("weights must be a dict of arrays, like `weights_`")
         for name in weights.keys() - shapes.keys():
             raise InputError(f"there are no {name!r} weights, only {', '.join(shapes)}")
-        return {k: checks.as_finite(v, f"{k} weights", shapes[k]) for k, v in weights.items()}
+        return {k: checks.as_finite(v, f"the {k} block", shapes[k]) for k, v in weights.items()}
 
     def _check_learned(self) -> None:
         self._check_options()
-        choose_labels(self.labels_, [])
         for name in self._shapes().keys() - self._checked_weights(self.weights_).keys():
             raise InputError(f"the {name} weights are missing")
-
-
-class Likelihood:
-    """A log-linear model and its training data, seen as the `Loss` of a trainer."""
-
-    def __init__(
-        self, model: LogLinearModel, layout: Layout, X: list[Matrix], targets: list[np.ndarray]
-    ) -> None:
-        self.model, self.layout = model, layout
-        self.batches = [Batch.of(X, targets, group) for group in model._groups(X)]
-        self.dtype = np.result_type(*{x.dtype for x in X})
-
-    def evaluate(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        model, blocks = self.model, self.layout.expand(weights, self.dtype)
-
-        def of_batch(batch: Batch) -> tuple[float, np.ndarray]:
-            potentials = model._potentials(blocks, batch)
-            free, expected = model._infer(potentials, batch, clamp=False)
-            clamped, observed = model._infer(potentials, batch, clamp=True)
-            batch.require_possible(clamped)
-            for surplus, part in zip(expected, observed, strict=True):
-                if surplus is not None:
-                    surplus -= part
-            return (free - clamped).sum(), self.layout.collect(model._counts(expected, batch))
-
-        value, gradient = 0.0, np.zeros(len(weights))
-        for part, slope in map_in_threads(of_batch, self.batches, model.n_threads):
-            value += part
-            gradient += slope
-        return value, gradient
