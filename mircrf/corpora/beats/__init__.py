@@ -1,0 +1,1 @@
+"""Corpora with beats: recordings, MIDI to be rendered, and generated grooves."""

@@ -1,0 +1,72 @@
+"""The tables of a beat recipe."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from mircrf.errors import InputError
+from mircrf.experiments.beats.sources import Source
+from mircrf.experiments.recipe import suggestion
+from mircrf.tasks.beats.settings import NetworkSettings, TrainerSettings
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """`mix` gives each corpus its share of the excerpts that a network is fitted on."""
+
+    steps: int
+    mix: dict[str, float]
+
+    def __post_init__(self) -> None:
+        if not (self.steps and sum(self.mix.values())):
+            raise InputError("steps and mix cannot be empty or 0")
+
+
+@dataclass(frozen=True)
+class Round:
+    """Both networks go on from the round before, whose model labels any unlabelled audio.
+
+    The CRFs are then fitted on the `train` shares. With `use_train`, those shares go to the
+    networks instead, and the CRFs stay as they are.
+    """
+
+    frame_network: Lesson
+    bar_network: Lesson
+    use_train: bool = False
+
+    @property
+    def corpora(self) -> list[str]:
+        return list(self.frame_network.mix | self.bar_network.mix)
+
+
+@dataclass(frozen=True)
+class Features:
+    type: Literal["classic", "learned"] = "classic"
+    frame_network: NetworkSettings = field(default_factory=NetworkSettings)
+    bar_network: NetworkSettings = field(default_factory=NetworkSettings)
+    rounds: tuple[Round, ...] = ()
+
+    def __post_init__(self) -> None:
+        if (self.type == "learned") != bool(self.rounds):
+            raise InputError("learned features, and only those, need [[features.rounds]]")
+        flags = [item.use_train for item in self.rounds]
+        if flags and (flags[0] or flags != sorted(flags)):
+            raise InputError("rounds with use_train come last, after at least one without")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    data: tuple[Source, ...]
+    seed: int = 0
+    features: Features = field(default_factory=Features)
+    trainer: TrainerSettings = field(default_factory=TrainerSettings)
+
+    def __post_init__(self) -> None:
+        layouts = {source.name: source.layout for source in self.data}
+        if len(layouts) < len(self.data):
+            raise InputError("each [[data]] needs a name of its own")
+        for index, item in enumerate(self.features.rounds):
+            for name in item.corpora:
+                if name not in layouts:
+                    raise InputError(f"mix: unknown data {name!r}; {suggestion(name, layouts)}")
+                if layouts[name] == "unlabelled" and not index:
+                    raise InputError(f"mix: the first round has no model to label {name!r} with")

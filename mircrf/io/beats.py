@@ -1,0 +1,136 @@
+"""Reading beats: .beats and other tables of time and bar position, JSON and JAMS."""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from mircrf.errors import InputError
+from mircrf.io.text import read_text
+from mircrf.music.beat import Beat
+from mircrf.storage.atomic import PathLike
+
+BEAT_SUFFIXES = (".beats", ".jams", ".json", ".csv", ".txt")
+JSON_FORMAT_VERSION = 1
+_LATEST_SECONDS = 30_000  # mir_eval's limit, beyond which times are surely not seconds
+_LONGEST_BAR = 64
+_TIME = re.compile(r"(?:\d+:){0,2}[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_UNNUMBERED = ("", "new point")  # what Sonic Visualiser calls an instant by default
+
+Row = tuple[str, Beat]  # where in the file it stands, and what it says
+
+
+def read_beats(path: PathLike) -> list[Beat]:
+    """Beats in time order. An empty file holds none, as written for silence."""
+    if Path(path).is_file() and not Path(path).stat().st_size:
+        return []
+    return parse_beats(read_text(path), str(path))
+
+
+def parse_beats(text: str, name: str) -> list[Beat]:
+    is_json = Path(name).suffix.lower() in (".json", ".jams")
+    rows = _json_rows(text, name) if is_json else list(_table_rows(text, name))
+    for place, beat in rows:
+        if not 0 <= beat.time <= _LATEST_SECONDS:
+            raise InputError(f"{place}: times are seconds from 0 to {_LATEST_SECONDS}")
+    rows.sort(key=lambda row: row[1].time)
+    for (_, earlier), (place, beat) in pairwise(rows):
+        if beat.time == earlier.time:
+            raise InputError(f"{place}: a second beat at {beat.time:g} s")
+    return [beat for _, beat in rows]
+
+
+def _table_rows(text: str, name: str) -> Iterator[Row]:
+    lines = enumerate(text.replace("\N{NO-BREAK SPACE}", " ").split("\n"), start=1)
+    # Audacity gives a label's frequency range on a line that starts with a backslash.
+    filled = {n: line for n, line in lines if re.match(r"""[\s,;|"']*[^\s,;|"'#\\]""", line)}
+    first = next((n for n, line in filled.items() if re.match(r"""\s*"?[-+.,]?\d""", line)), None)
+    if first is None:
+        if any(not re.match(r"\W*time\b", line, re.IGNORECASE) for line in filled.values()):
+            raise InputError(f"{name}: no beats found; expected a time in seconds on each line")
+        return
+    body = {number: line for number, line in filled.items() if number >= first}
+    separator = _separator(list(body.values()), name)
+    for number, line in body.items():
+        place = f"{name}, line {number}"
+        time, *rest = _fields(line, separator)
+        if not _TIME.fullmatch(time):
+            raise InputError(f"{place}: expected a time in seconds, not {line.strip()[:60]!r}")
+        if len(rest) >= 2 and rest[0] == time:  # an Audacity point label repeats its time
+            rest = rest[1:]
+        yield place, Beat(_seconds(time), _position(rest[0] if rest else "", place))
+
+
+def _separator(lines: list[str], name: str) -> str:
+    """The column separator. A comma may instead be the decimal mark."""
+    for separator in "\t;|":
+        if any(separator in line.strip() for line in lines):
+            return separator
+    if any(re.match(r'\s*([^,]*\.[^,]*|"[^"]*"\s*),|\s*\d+(,\d*){2}', line) for line in lines):
+        return ","
+    if all(re.fullmatch(r"\s*\d+,\s*[1-9]\s*", line) for line in lines):
+        raise InputError(
+            f"{name}: {lines[0].strip()!r} may be one time or a time and a position; "
+            "write times with a decimal point"
+        )
+    return " "
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    line = re.sub(r"\s#.*", "", line[:1000])
+    if separator == " ":
+        fields = re.split(r"(?<=[\d\"])\s+", line.strip())
+    else:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [field.strip().strip('"') for field in fields]
+
+
+def _seconds(field: str) -> float:
+    parts = field.replace(",", ".").split(":")
+    return sum(float(part) * 60**power for power, part in enumerate(reversed(parts)))
+
+
+def _position(value: Any, place: str) -> int | None:
+    if value is None or str(value).lower() in _UNNUMBERED:
+        return None
+    try:
+        number = float(str(value).replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not (number.is_integer() and 1 <= number <= _LONGEST_BAR):
+        raise InputError(f"{place}: a position in the bar counts from 1, and cannot be {value!r}")
+    return int(number)
+
+
+def _json_rows(text: str, name: str) -> list[Row]:
+    try:
+        document = json.loads(text)
+        pairs = _jams(document, name) if "annotations" in document else _ours(document, name)
+        places = [f"{name}, beat {number + 1}" for number in range(len(pairs))]
+        return [
+            (place, Beat(float(time), _position(position, place)))
+            for place, (time, position) in zip(places, pairs, strict=True)
+        ]
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"{name}: not beats in JAMS or mircrf's JSON ({error!r})") from error
+
+
+def _jams(document: dict[str, Any], name: str) -> list[tuple[Any, Any]]:
+    for annotation in document["annotations"]:
+        if annotation["namespace"] == "beat":
+            return [(item["time"], item["value"] or None) for item in annotation["data"]]
+        if annotation["namespace"] == "beat_position":
+            return [(item["time"], item["value"]["position"]) for item in annotation["data"]]
+    raise InputError(f"{name}: has no beat annotation")
+
+
+def _ours(document: dict[str, Any], name: str) -> list[tuple[Any, Any]]:
+    if document["format_version"] > JSON_FORMAT_VERSION:
+        raise InputError(f"{name}: written by a newer mircrf; upgrade to read it")
+    return [(item["time"], item["position"]) for item in document["beats"]]

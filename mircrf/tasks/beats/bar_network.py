@@ -1,0 +1,93 @@
+"""The network that hears bars. It steps from beat to beat, so it is the same at every tempo."""
+
+import numpy as np
+
+from mircrf.features.rhythm import (
+    BANDS,
+    RhythmFeatures,
+    bass_and_harmony,
+    chroma_distance,
+    frame_of,
+    means_between,
+    moving_mean,
+)
+from mircrf.tasks.beats.network import Architecture
+from mircrf.tasks.beats.states import METERS, ROLES
+
+SUBDIVISIONS, BROAD_BANDS = 4, 8
+TEXTURE_INPUTS = SUBDIVISIONS * 2 * BROAD_BANDS
+_CHANGE_SPANS = (1, 2, 4, 6, 8)  # in half beats
+_LAGS = (2, 3, 4, 6, 8)  # in beats
+_BAND_STARTS = np.array([0, 2, 4, 7, 11, 16, 21, 27])
+DESIGN = Architecture(
+    inputs=TEXTURE_INPUTS + 6 * len(_CHANGE_SPANS) + 3 * len(_LAGS) + 3 * 12 + 1,
+    outputs=len(ROLES) + len(METERS),
+    dilations=(((1, 1, 2, 3, 4, 1, 8, 6, 1), ()),),
+)
+
+
+def bar_inputs(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
+    """A row for each of two or more beats: its texture, then harmony in terms free of any key."""
+    texture = beat_texture(features, times)
+    beats = _half_beat_chroma(features, times).reshape(len(times), 2, 2, 12).mean(axis=1)
+    repetition = [
+        3 * chroma_distance(values, values[np.abs(np.arange(len(times)) - lag) % len(times)])
+        for lag in _LAGS
+        for values in (beats, texture[:, None, : TEXTURE_INPUTS // 2])
+    ]
+    before = np.concatenate([beats[:1], beats[:-1]])
+    relations = (beats[:, 1], before[:, 0], moving_mean(beats[:, 1], 32))
+    intervals = [_intervals(beats[:, 0], other) for other in relations]
+    tempo = np.log2(2 * np.gradient(times))[:, None]
+    parts = [texture, beat_changes(features, times), *repetition, *intervals, tempo]
+    return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def beat_texture(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
+    """(beats, TEXTURE_INPUTS): onsets, then levels, by quarter of the beat and by broad band."""
+    onsets = _means(broad_bands(features.onsets), times, SUBDIVISIONS, -0.125)
+    onsets /= moving_mean(onsets, 16 * SUBDIVISIONS) + 0.02
+    levels = 1.5 * _means(broad_bands(features.levels), times, SUBDIVISIONS, 0)
+    return np.hstack([part.reshape(len(times), -1) for part in (onsets - 1, levels)])
+
+
+def broad_bands(bands: np.ndarray) -> np.ndarray:
+    widths = np.diff(_BAND_STARTS, append=BANDS).astype(np.float32)
+    return np.asarray(np.add.reduceat(bands, _BAND_STARTS, axis=1) / widths)
+
+
+def _means(values: np.ndarray, times: np.ndarray, parts: int, delay: float) -> np.ndarray:
+    """The mean of each of the `parts` of every beat, taken `delay` beats late."""
+    extended = np.concatenate(
+        [[2 * times[0] - times[1]], times, times[-1] + np.diff(times[-2:]) * [1, 2]]
+    )
+    places = np.arange(parts * len(times) + 1) / parts + delay + 1
+    edges = np.ceil(frame_of(np.interp(places, np.arange(len(extended)), extended))).astype(int)
+    return means_between(values, edges[:-1], edges[1:])
+
+
+def _half_beat_chroma(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
+    return bass_and_harmony(_means(features.chroma, times, 2, 0.1))
+
+
+def beat_changes(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
+    """Changes of bass and harmony on the beat and half a beat early, and the share of new notes."""
+    halves = _half_beat_chroma(features, times)
+    steps, changes = np.arange(len(halves)), []
+    for span in _CHANGE_SPANS:
+        before = means_between(halves, steps - span, steps)
+        after = means_between(halves, steps, steps + span)
+        distance = chroma_distance(before, after) * (steps > 0)[:, None]
+        arrival = chroma_distance(np.minimum(before, after), after) * (steps > 0)[:, None]
+        changes += [distance[::2], np.roll(distance, 1, axis=0)[::2], arrival[::2]]
+    stacked = np.hstack(changes)
+    return np.asarray(5 * (stacked - moving_mean(stacked, 24)))
+
+
+def _intervals(bass: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """How strongly `other` holds each of the twelve intervals above the bass."""
+    bass, other = (
+        x**2 / (np.linalg.norm(x**2, axis=1, keepdims=True) + 0.02) for x in (bass, other)
+    )
+    rotations = (np.arange(12)[:, None] + np.arange(12)) % 12
+    return np.asarray(2 * np.einsum("bp,bip->bi", bass, other[:, rotations]))

@@ -1,0 +1,126 @@
+"""The CRF over tempo and position in the beat: its weights, its training and its decoding."""
+
+import copy
+import logging
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mircrf.crf import SparseChainCRF
+from mircrf.errors import InputError
+from mircrf.features.rhythm import FRAME_RATE, frame_of
+from mircrf.tasks.beats import beat_graph as graph
+from mircrf.tasks.beats.feature_functions import Evidence
+from mircrf.tasks.beats.settings import TrainerSettings
+from mircrf.tasks.beats.states import PERIODS
+
+ALL_TEMPOS = (0, len(PERIODS) - 1)
+_TEMPO_OF, _PHASE_OF = np.divmod(np.arange(graph.LABEL_COUNT), len(graph.PHASES))
+_CHUNK_FRAMES, _OVERLAP_FRAMES = 240 * FRAME_RATE, 20 * FRAME_RATE
+_NEARBY = np.arange(-3, 4)  # the frames within 70 ms of a beat
+_FEWEST_BEATS = 5
+
+logger = logging.getLogger("mircrf")
+
+
+class Found(NamedTuple):
+    frames: np.ndarray  # fractional
+    confidences: np.ndarray
+
+
+def fit_beat_crf(
+    examples: Iterable[tuple[Evidence, np.ndarray]],
+    settings: TrainerSettings,
+    rng: np.random.Generator,
+    start: SparseChainCRF | None = None,
+) -> SparseChainCRF:
+    """Fit on one excerpt of each example, a pair of evidence and beat times."""
+    observations, masks = [], []
+    for evidence, times in examples:
+        excerpts = _excerpts(times, len(evidence.accents), settings.excerpt_seconds, rng)
+        if excerpt := next(excerpts, None):
+            first, mask = excerpt
+            observations.append(evidence.observations(first, first + len(mask)))
+            masks.append(mask)
+    if not masks:
+        raise InputError(f"no training track has {_FEWEST_BEATS} beats in a row at a usable tempo")
+    logger.info("fitting the beat CRF on %d excerpts", len(masks))
+    crf = unfitted_crf(evidence).set_params(
+        l2=settings.l2, max_iter=settings.max_iter, tol=settings.tol
+    )
+    # Starting from edges that already prefer a steady tempo saves many passes.
+    initial = start.weights_ if start else {"transition": -0.8 * np.arange(graph.KIND_COUNT)}
+    return crf.fit(observations, masks, initial_weights=initial)
+
+
+def unfitted_crf(evidence: Evidence) -> SparseChainCRF:
+    """Every weight is shared by all tempos, which leaves a few dozen."""
+    accents, tempos = evidence.accents.shape[1], evidence.tempos.shape[1]
+    on_accents = np.where(
+        _PHASE_OF == graph.BETWEEN, -1, 2 * np.arange(accents)[:, None] + _PHASE_OF
+    )
+    feature, tempo = np.divmod(np.arange(tempos * len(PERIODS))[:, None], len(PERIODS))
+    on_tempos = np.where(tempo == _TEMPO_OF, 2 * accents + feature, -1)
+    on_steadiness = np.full(graph.KIND_COUNT, -1)
+    on_steadiness[graph.LOOSE_KINDS] = 0, 1, 1
+    on_steadiness[graph.CHANGE_KINDS] = 2, 3, 4, 4, 4, 4, 4
+    observation_tying = np.vstack([on_accents, on_tempos, np.full(graph.LABEL_COUNT, -1)])
+    return SparseChainCRF(
+        graph=graph.beat_graph(),
+        labels=range(graph.LABEL_COUNT),
+        observation_tying=observation_tying,
+        bias_tying=np.where(_PHASE_OF == graph.BEAT, 0, -1),
+        transition_tying=np.arange(graph.KIND_COUNT) - 1,
+        transition_features=[len(observation_tying) - 1],
+        transition_feature_tying=on_steadiness,
+        start_tying=-1,
+        end_tying=-1,
+    )
+
+
+def _excerpts(
+    times: np.ndarray, frame_count: int, seconds: float, rng: np.random.Generator
+) -> Iterator[tuple[int, np.ndarray]]:
+    """The first frame and the mask of runs of beats that the graph can follow, in random order."""
+    beats = np.round(frame_of(times)).astype(int)
+    beats = beats[(beats >= 0) & (beats < frame_count)]
+    length = seconds * FRAME_RATE
+    starts = np.flatnonzero(beats <= beats.max(initial=0) - length)
+    for first in rng.permutation(starts) if len(starts) else range(min(len(beats), 1)):
+        run = beats[first : np.searchsorted(beats, beats[first] + length)]
+        if len(run) >= _FEWEST_BEATS and (mask := graph.allowed_labels(run)) is not None:
+            yield run[0], mask
+
+
+def find_beats(
+    crf: SparseChainCRF, evidence: Evidence, span: range, tempos: tuple[int, int] = ALL_TEMPOS
+) -> Found:
+    """The best path through the frames of `span`, in overlapping chunks that keep memory flat."""
+    crf = copy.copy(crf).set_params(graph=graph.beat_graph(*tempos))
+    result = Found(np.empty(0), np.empty(0))
+    for first in range(span.start, max(span.stop - _OVERLAP_FRAMES, span.start + 1), _CHUNK_FRAMES):
+        stop = min(first + _CHUNK_FRAMES + _OVERLAP_FRAMES, span.stop)
+        frames, confidences = _decoded(crf, evidence.observations(first, stop))
+        result = _joined(result, Found(frames + first, confidences), first + _OVERLAP_FRAMES / 2)
+    return result
+
+
+def _decoded(crf: SparseChainCRF, observations: np.ndarray) -> Found:
+    """Each beat of the best path moves to the mean of the marginals around it."""
+    frames = np.flatnonzero(_PHASE_OF[crf.predict([observations])[0]] == graph.BEAT)
+    marginals = crf.predict_marginals([observations])[0][:, _PHASE_OF == graph.BEAT].sum(axis=1)
+    around = np.pad(marginals, _NEARBY[-1])[frames[:, None] + _NEARBY + _NEARBY[-1]]
+    mass = around.sum(axis=1)
+    return Found(frames + around @ _NEARBY / (mass + 1e-12), mass.clip(max=1))
+
+
+def _joined(earlier: Found, later: Found, middle: float) -> Found:
+    """Cross over at the beat where the two agree best, which is in the `middle` if they all do."""
+    if not (len(earlier.frames) and len(later.frames)):
+        return max(earlier, later, key=lambda found: len(found.frames))
+    costs = np.abs(earlier.frames[:, None][-100:] - later.frames[:100])
+    costs += 0.01 * np.abs(later.frames[:100] - middle)
+    row, column = np.unravel_index(costs.argmin(), costs.shape)
+    last = len(earlier.frames) - len(costs) + row
+    return Found(*(np.append(a[:last], b[column:]) for a, b in zip(earlier, later, strict=True)))

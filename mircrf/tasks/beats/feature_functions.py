@@ -1,0 +1,93 @@
+"""The evidence that the beat CRF weighs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mircrf.features.rhythm import FRAME_RATE, RhythmFeatures, moving_mean
+from mircrf.tasks.beats.bar_network import broad_bands
+from mircrf.tasks.beats.frame_network import Activations, tempo_shares
+from mircrf.tasks.beats.states import PERIODS
+
+_WINDOW, _HOP = 512, 25  # frames over which periodicity is measured, and between measurements
+_LAG_SPREAD = np.linspace(0.975, 1.025, 5)  # the width of one tempo
+_USUAL_PERIOD = FRAME_RATE / 2
+
+
+class Evidence(NamedTuple):
+    """`accents` weigh on beats and offbeats, `tempos` on every frame, `steadiness` on edges."""
+
+    accents: np.ndarray  # (frames, features)
+    tempos: np.ndarray  # (frames / _HOP, features, len(PERIODS))
+    steadiness: np.ndarray  # (frames / _HOP,)
+
+    def observations(self, first: int, stop: int) -> np.ndarray:
+        """A row for each frame from `first` to `stop`; steadiness is the last column."""
+        accents = self.accents[first:stop]
+        # Spread over a usual beat, tempo features get weights of the same size as the others.
+        slow = np.column_stack(
+            [self.tempos.reshape(len(self.tempos), -1) / _USUAL_PERIOD, self.steadiness]
+        )
+        rows = (first + np.arange(len(accents))) // _HOP
+        return np.hstack([accents, slow.astype(np.float32)[rows]], dtype=np.float32)
+
+
+def classic_evidence(features: RhythmFeatures) -> Evidence:
+    """Onset strength in bands and in pitch, harmonic change, and the periodicity of the onsets."""
+    bands = broad_bands(features.onsets)
+    strength, bass = bands.mean(axis=1), bands[:, :2].mean(axis=1)
+    curves = np.column_stack([bands, strength, features.note_onsets.mean(axis=1)])
+    changes = features.changes[:, [0, 1, 5, 6]]
+    nearby = _standardised(_nearby_maximum(strength, 1)[:, None])
+    accents = np.hstack([np.arcsinh(_standardised(curves)), nearby / 2, _standardised(changes) / 2])
+    whole, low = _autocorrelation(strength), _autocorrelation(bass)
+    tempos = [_periodicity(whole, multiple) for multiple in (1 / 4, 1 / 3, 1 / 2, 1, 2, 3, 4)]
+    tempos += [_periodicity(low, multiple) for multiple in (1 / 2, 1, 2)]
+    return _evidence(accents, tempos, whole)
+
+
+def learned_evidence(heard: Activations) -> Evidence:
+    """The frame network's beats and tempo, and the periodicity of its beats."""
+    logit = heard.beat.clip(-7, 5)
+    probability = 1 / (1 + np.exp(-logit))
+    accents = np.column_stack([logit / 3, 2 * probability, 2 * _nearby_maximum(probability, 2)])
+    correlation = _autocorrelation(probability)
+    tempo = moving_mean(np.exp(heard.tempo), 2 * _HOP)[::_HOP] @ tempo_shares(PERIODS).T
+    tempos = [np.log(tempo + 0.01) / 4, *(_periodicity(correlation, m) for m in (1 / 2, 1, 2))]
+    return _evidence(accents, tempos, correlation)
+
+
+def _evidence(accents: np.ndarray, tempos: list[np.ndarray], correlation: np.ndarray) -> Evidence:
+    octaves = np.broadcast_to(np.log2(PERIODS / _USUAL_PERIOD), tempos[0].shape)
+    steadiness = correlation[:, FRAME_RATE // 2 : 3 * FRAME_RATE].max(axis=1)
+    return Evidence(
+        accents, np.stack([*tempos, octaves, octaves**2], axis=1), 3 * (steadiness - 0.5)
+    )
+
+
+def _standardised(curves: np.ndarray) -> np.ndarray:
+    centred = curves - moving_mean(curves, 2 * FRAME_RATE)
+    return np.asarray(centred / np.sqrt(moving_mean(centred**2, 6 * FRAME_RATE).clip(min=0) + 1e-4))
+
+
+def _nearby_maximum(curve: np.ndarray, reach: int) -> np.ndarray:
+    return np.asarray(sliding_window_view(np.pad(curve, reach, "edge"), 2 * reach + 1).max(axis=1))
+
+
+def _autocorrelation(curve: np.ndarray) -> np.ndarray:
+    """(frames / _HOP, lags), 1 at lag 0. Windows stop sliding at the ends of the recording."""
+    centred = np.pad(curve - moving_mean(curve, 2 * FRAME_RATE), (0, max(_WINDOW - len(curve), 0)))
+    starts = (np.arange(0, len(curve), _HOP) - _WINDOW // 2).clip(0, len(centred) - _WINDOW)
+    power = np.abs(np.fft.rfft(sliding_window_view(centred, _WINDOW)[starts], 2 * _WINDOW)) ** 2
+    # Smoothing keeps a peak from vanishing between two whole lags.
+    power *= np.hanning(2 * _WINDOW + 1)[_WINDOW:]
+    sums = np.fft.irfft(power)[:, :_WINDOW]
+    return np.asarray(sums / (sums[:, :1] + 1e-9))
+
+
+def _periodicity(correlation: np.ndarray, multiple: float) -> np.ndarray:
+    """(frames / _HOP, tempos): the best correlation near a `multiple` of each period."""
+    below, fraction = np.divmod(multiple * PERIODS[:, None] * _LAG_SPREAD, 1)
+    before, after = (correlation[:, below.astype(int) + step] for step in (0, 1))
+    return np.asarray((before + fraction * (after - before)).max(axis=2))
