@@ -143,3 +143,13 @@ def test_overflow_is_an_error_not_an_answer(either_recursion, method):
     model.weights_["observation"][:] = 10
     with pytest.raises(InputError, match="sequence 1: the scores overflow"):
         getattr(model, method)([np.float32(GOOD), np.full((3, 2), 3e38, np.float32)])
+
+
+def test_edits_after_fitting_are_checked_before_a_kernel_sees_them():
+    model = crf.SparseChainCRF(graph=ALTERNATING).fit([GOOD], [LABELS])
+    with pytest.raises(InputError, match="the graph has 4 kinds, but the model only 2"):
+        model.set_params(graph=crf.StateGraph.of_order(2, 1)).predict([GOOD])
+    model = crf.ChainCRF().fit([GOOD], [LABELS])
+    model.weights_["transition"] = np.zeros((1, 1))
+    with pytest.raises(InputError, match=r"the transition block has shape \(1, 1\)"):
+        model.predict([GOOD])

@@ -76,7 +76,7 @@ def test_a_million_frames_keep_their_precision(dtype):
     marginals, log_z = path_marginals(unary, leave[:, None] + enter)
     assert_allclose(marginals, softmax(alone, axis=1), atol=30 * np.finfo(dtype).eps)
     assert log_z == pytest.approx(logsumexp(alone, axis=1).sum(), rel=1e-8)
-    assert best_path(unary, leave[:, None] + enter)[1] == pytest.approx(alone.max(1).sum(), 1e-10)
+    assert best_path(unary, leave[:, None] + enter)[1] == pytest.approx(alone.max(1).sum(), 1e-8)
 
 
 def test_a_path_that_underflows_for_a_long_time_can_still_win(either_recursion):

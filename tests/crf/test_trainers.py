@@ -179,3 +179,12 @@ def test_cross_validation_copes_with_a_label_in_one_sequence_only():
     best, scores = crf.cross_validate_penalty(crf.ChainCRF(), X, y, [1, 1e4], n_folds=2)
     assert np.isfinite(scores).all()
     assert (best.labels_, best.l2) == ([0, 1, 2, 7], 1)
+
+
+def test_many_batches_give_results_in_the_callers_order(monkeypatch):
+    model = crf.ChainCRF().fit(X, Y)
+    alone = [model.log_likelihood([x], [y])[0] for x, y in zip(X, Y, strict=True)]
+    monkeypatch.setattr("mircrf.crf.models.batch._MOST_CELLS", 200)
+    assert len(model._loss(X, Y).batches) > 3
+    assert_allclose(model.log_likelihood(X, Y), alone)
+    assert model.predict([]) == []

@@ -61,7 +61,7 @@ def sample_paths(
 
 
 def _predecessors(
-    graph: StateGraph, scores: GraphScores, semiring: int
+    graph: StateGraph, scores: GraphScores, semiring: tuple[int, ...]
 ) -> tuple[Predecessors, float]:
     """Also returns what normalising has taken off the scores at the end."""
     from mircrf.crf.inference.kernels.graph import forward

@@ -49,48 +49,10 @@ def best_paths(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, np
         stays = np.add(stays, scores.stay, dtype=unary.dtype, order="C")
     np.fill_diagonal(moves, -np.inf)
     with np.errstate(invalid="ignore"):
-        path = _recursions(unary).viterbi(unary, moves, stays, offsets)
-    terms = _path_terms(scores, path, np.arange(len(path)), np.flatnonzero(_continues(offsets)))
-    return np.add.reduceat(terms, offsets[:-1]), path
-
-
-def clamped_expectations(
-    scores: ChainScores, offsets: np.ndarray, known: np.ndarray, allowed: np.ndarray | None = None
-) -> tuple[np.ndarray, ChainScores]:
-    """`expectations` over the paths through the `known` labels, and `allowed` ones where -1.
-
-    Known labels cut the chain, so only the stretches around unknown frames need a recursion.
-    """
-    continues, is_known = _continues(offsets), known >= 0
-    settled = continues & is_known & np.roll(is_known, 1)
-    open_step = continues & ~settled
-    in_stretch = ~is_known | open_step | np.roll(open_step, -1)
-    frames, steps = np.flatnonzero(~in_stretch), np.flatnonzero(settled)
-    terms = _path_terms(scores, known, frames, steps)
-    zeros: list[Any] = [None if p is None else np.zeros(p.shape, p.dtype) for p in scores]
-    counts = ChainScores(*zeros)
-    if allowed is not None and in_stretch.any():
-        inside = np.flatnonzero(in_stretch)
-        firsts = np.flatnonzero(~open_step[inside])
-        stretches = ChainScores(
-            np.where(allowed[inside], scores.unary[inside], -np.inf),
-            scores.transition,
-            *(None if part is None else part[inside] for part in scores[2:]),
-        )
-        log_z, marginals = expectations(stretches, np.append(firsts, len(inside)))
-        terms[inside[firsts]] += log_z
-        for total, part in zip(counts, marginals, strict=True):
-            if total is not None:
-                total[slice(None) if total is counts.transition else inside] = part
-    previous, label = known[steps - 1], known[steps]
-    counts.unary[frames, known[frames]] = 1
-    pairs = np.bincount(previous * len(counts.transition) + label, None, counts.transition.size)
-    counts.transition[:] += pairs.reshape(counts.transition.shape)
-    if counts.stay is not None:
-        counts.stay[steps, label] = previous == label
-    if counts.pairwise is not None:
-        counts.pairwise[steps, previous, label] = 1
-    return np.add.reduceat(terms, offsets[:-1]), counts
+        totals, path = _recursions(unary).viterbi(unary, moves, stays, offsets)
+    if not unary.max() < np.inf:  # The recursions may pass over an overflow.
+        totals[~(np.maximum.reduceat(unary.max(axis=1), offsets[:-1]) < np.inf)] = np.nan
+    return totals, path
 
 
 def as_graph(scores: ChainScores) -> tuple[StateGraph, GraphScores]:
@@ -115,28 +77,6 @@ def load_kernels() -> ModuleType:
     return dense
 
 
-def _continues(offsets: np.ndarray) -> np.ndarray:
-    """Whether each frame has a predecessor in its own sequence."""
-    continues = np.ones(offsets[-1], bool)
-    continues[offsets[:-1]] = False
-    return continues
-
-
-def _path_terms(
-    scores: ChainScores, path: np.ndarray, frames: np.ndarray, steps: np.ndarray
-) -> np.ndarray:
-    """What `path` scores at each of `frames`, and on the step into each of `steps`."""
-    terms = np.zeros(len(path))
-    terms[frames] = scores.unary[frames, path[frames]]
-    previous, label = path[steps - 1], path[steps]
-    terms[steps] += scores.transition[previous, label]
-    if scores.stay is not None:
-        terms[steps] += np.where(previous == label, scores.stay[steps, label], 0)
-    if scores.pairwise is not None:
-        terms[steps] += scores.pairwise[steps, previous, label]
-    return terms
-
-
 def _recursions(unary: np.ndarray) -> ModuleType:
     """The compiled kernels, unless NumPy would be done before Numba has loaded."""
     n_frames, n_labels = unary.shape
@@ -151,37 +91,29 @@ def _scaled_expectations(
 ) -> tuple[np.ndarray, ChainScores] | None:
     """Forward-backward without logarithms, or None if the range of `dtype` is too narrow."""
     floor = float(np.sqrt(np.finfo(dtype).tiny))  # so that no product of two is denormal
+    recursions, least = _recursions(scores.unary), float(np.log(floor))
 
-    def exponentiate(logs: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    def exponentiate(logs: np.ndarray, shift: Any) -> np.ndarray:
         shifted = np.subtract(logs, shift, dtype=dtype, order="C")
-        return np.exp(np.maximum(shifted, float(np.log(floor)), out=shifted), out=shifted)
+        return np.exp(np.maximum(shifted, least, out=shifted), out=shifted)
 
-    peaks = scores.unary.max(axis=1)
-    top = np.nan_to_num(scores.transition.max(), neginf=0)
-    emission, moves = (
-        exponentiate(scores.unary, peaks[:, None]),
-        exponentiate(scores.transition, top),
-    )
-    stays = emission[:0]
+    unary, peaks = recursions.subtract_peaks(np.ascontiguousarray(scores.unary, dtype), least)
+    np.exp(unary, out=unary)
+    top = dtype.type(np.nan_to_num(scores.transition.max(), neginf=0))
+    moves, stays = exponentiate(scores.transition, top), unary[:0]
     if scores.stay is not None:
         stays = exponentiate(scores.stay, top - scores.transition.diagonal().astype(dtype))
         stays[offsets[:-1]] = 0
         np.fill_diagonal(moves, 0)
-    recursion = _recursions(emission).forward_backward
-    alpha, scale, unary, risk = recursion(emission, moves, stays, offsets, floor)
-    if not risk * floor <= np.finfo(dtype).eps * len(emission) ** 0.5:
+    alpha, onward, scale, risk = recursions.forward_backward(unary, moves, stays, offsets, floor)
+    # Accept an error no larger than that which rounding builds up anyway.
+    if not risk * floor <= np.finfo(dtype).eps * len(unary) ** 0.5:
         return None
     log_z = np.add.reduceat(np.log(scale, dtype=float) + peaks, offsets[:-1])
     log_z += float(top) * (np.diff(offsets) - 1)
-    if not transitions:
-        return log_z, ChainScores(unary, moves[:0])
-    arrival = emission
-    arrival[offsets[:-1]] = 0
-    transition = moves * (alpha[:-1].T @ arrival[1:])
+    transition = moves * (alpha.T @ onward) if transitions else moves[:0]
     if scores.stay is None:
         return log_z, ChainScores(unary, transition)
-    stays[1:] *= alpha[:-1]
-    stays *= arrival
     np.fill_diagonal(transition, stays.sum(axis=0, dtype=float))
     return log_z, ChainScores(unary, transition, stays)
 

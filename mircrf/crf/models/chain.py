@@ -29,14 +29,25 @@ class ChainCRF(frames.FrameTying, DenseChain):
 
     Parameters
     ----------
-    labels, l2, l1, trainer, max_iter, tol, seed, n_threads
-        See `DiscreteModel` and `LogLinearModel`.
+    labels : list, optional
+        Every label, in the order of the marginals' columns. By default those in y, sorted.
+    l2, l1 : float
+        Training minimises ``-sum log P(y | x) + l2 / 2 * |w|_2^2 + l1 * |w|_1``.
+    trainer : str
+        "lbfgs", "owlqn" (the one that takes `l1`), "cg", "newton", "sgd", "gis", "perceptron"
+        or "averaged-perceptron". A model refuses those that do not suit it.
+    max_iter : int
+    tol : float
+        Training stops when ten iterations change the objective by less than this share.
+    seed : int
+        Of everything random in training.
+    n_threads : int
+        Batches of examples are shared among this many threads.
     stay_features : list of int, optional
         Columns of X that also weigh keeping the label. They cost about as much as any feature.
     transition_features : list of int, optional
         Columns of X that also weigh each pair of labels. These give up the batched products.
-    observation_tying, bias_tying, start_tying, end_tying, transition_tying, stay_tying, \
-transition_feature_tying : optional
+    observation_tying, bias_tying, transition_tying, and so on for each block : optional
         Integers that broadcast to the shape of that block. Entries with the same number share a
         weight, and -1 fixes one at zero. "seen" keeps only the entries that occur in training.
 

@@ -15,13 +15,7 @@ from mircrf.crf.models.tying import Layout
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class DiscreteModel(LogLinearModel):
-    """Targets are masks of the labels allowed. By default there is one row for each frame.
-
-    Parameters
-    ----------
-    labels : list, optional
-        Every label, in the order of the marginals' columns. By default those in y, sorted.
-    """
+    """Targets are masks of the labels allowed. By default there is one row for each frame."""
 
     labels: Sequence[Any] | None = None
 
@@ -101,15 +95,7 @@ class Classifier(DiscreteModel):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class HiddenStates(DiscreteModel):
-    """Each label has hidden states. The objective is not convex, so training starts at random.
-
-    Parameters
-    ----------
-    n_hidden : int
-        Hidden states for each label.
-    n_starts : int
-        How often to train from a new start, drawn from `seed`. The lowest objective wins.
-    """
+    """Each label has hidden states. The objective is not convex, so training starts at random."""
 
     n_hidden: int = 3
     n_starts: int = 1

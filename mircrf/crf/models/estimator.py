@@ -97,7 +97,7 @@ class Estimator:
         before = dict(vars(self))
         try:
             yield
-        except Exception:
+        except BaseException:
             vars(self).clear()
             vars(self).update(before)
             raise

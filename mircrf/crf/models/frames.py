@@ -14,15 +14,7 @@ from mircrf.crf.models.tying import Weights
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class FrameTying:
-    """The options that tie the usual blocks of weights.
-
-    Parameters
-    ----------
-    observation_tying, bias_tying, start_tying, end_tying, transition_tying : optional
-        Integers that broadcast to the shape of that block of weights. Entries with the same
-        number share a weight, and -1 fixes an entry at zero. Or "seen", which keeps only the
-        entries whose feature occurs with its labels in the training data.
-    """
+    """The options that tie the usual blocks of weights, as `ChainCRF` describes."""
 
     observation_tying: ArrayLike | None = None
     bias_tying: ArrayLike | None = None

@@ -27,8 +27,10 @@ class HiddenCRF(HiddenStates, Classifier):
 
     Parameters
     ----------
-    n_hidden, n_starts
-        See `HiddenStates`.
+    n_hidden : int
+        Hidden states for each label.
+    n_starts : int
+        How often to train from a new start, drawn from `seed`. The lowest objective wins.
     observation_per_label : bool
         Give each label observation weights of its own: ``observation[:, y, h_t]``.
     labels, l2, l1, trainer, max_iter, tol, seed, n_threads
@@ -88,7 +90,7 @@ class LatentDynamicCRF(HiddenStates, ChainCRF):
     Parameters
     ----------
     n_hidden, n_starts
-        See `HiddenStates`.
+        As for `HiddenCRF`.
     others
         As for `ChainCRF`.
     """

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mircrf.crf.models.batch import Batch, Dataset, map_in_threads
+from mircrf.crf.models.batch import Batch, Dataset, keep_freed_memory, map_in_threads
 from mircrf.crf.models.tying import Layout
 from mircrf.errors import InputError
 
@@ -25,7 +25,10 @@ class Likelihood:
         groups: list[list[int]] | None = None,
     ) -> None:
         self.model, self.layout, self.data = model, layout, data
-        self.batches = [data.batch(group) for group in groups or model._groups(data)]
+        if groups is None:
+            groups = model._groups(data)
+            keep_freed_memory()
+        self.batches = [data.batch(group) for group in groups]
 
     @property
     def n_examples(self) -> int:

@@ -35,21 +35,7 @@ class LogLinearModel(Estimator):
 
     A subclass says which weights it has (`_shapes`), how they and the features make potentials
     (`_potentials`, and its transpose `_counts`), and which recursion sums them (`_infer`).
-
-    Parameters
-    ----------
-    l2, l1 : float
-        Training minimises ``-sum log P(y | x) + l2 / 2 * |w|_2^2 + l1 * |w|_1``.
-    trainer : str
-        "lbfgs", "owlqn" (the one that takes `l1`), "cg", "newton", "sgd", "gis", "perceptron"
-        or "averaged-perceptron". A model refuses those that do not suit it.
-    max_iter : int
-    tol : float
-        Training stops when ten iterations change the objective by less than this share.
-    seed : int
-        Of everything random in training.
-    n_threads : int
-        Batches of examples are shared among this many threads.
+    `ChainCRF` documents the options.
     """
 
     l2: float = 1.0
@@ -231,15 +217,19 @@ class LogLinearModel(Estimator):
     def _groups(self, data: Dataset) -> list[list[int]]:
         # Every batch returns a whole gradient, so it should do at least that much work.
         n_weights = sum(map(math.prod, self._shapes().values()))
-        return list(group_by_length(data.lengths, self._width(), self.n_threads, n_weights))
+        return group_by_length(data.lengths, self._width(), self.n_threads, n_weights)
 
     def _apply(
         self, function: Callable[[Any, Batch], Any], X: Any, y: Any, name: str = "allowed"
     ) -> list[Any]:
         """Call ``function(potentials, batch)``, which gives one result for each example."""
         self._require_fitted()
+        self._check_learned()  # Options and weights may have been edited; kernels trust shapes.
         data = self._transform(Dataset(self._inputs(X, self.n_features_)))
         data.targets = None if y is None else self._targets(data, y, name)
+
+        if not data.lengths:
+            return []
 
         def run(indices: list[int]) -> dict[int, Any]:
             batch = data.batch(indices)

@@ -76,7 +76,8 @@ class ParseCRF(DiscreteModel):
         return charts
 
     def _choose_labels(self, y: Any) -> list[Any]:
-        trees = [check_spans(t or [], math.inf, f"y of sequence {i}") for i, t in enumerate(y)]
+        given = [(i, tree) for i, tree in enumerate(y) if tree is not None]
+        trees = [check_spans(tree, math.inf, f"y of sequence {i}") for i, tree in given]
         named = [[span.label for span in tree] for tree in trees]
         return choose_labels(self.labels, [*named, *(self.rules or [])])
 

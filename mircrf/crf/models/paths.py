@@ -7,6 +7,7 @@ import numpy as np
 
 from mircrf.crf import checks
 from mircrf.crf.inference import alternatives, chain, graph
+from mircrf.crf.inference.clamping import clamped_expectations
 from mircrf.crf.inference.graph import GraphScores
 from mircrf.crf.inference.state_graph import StateGraph
 from mircrf.crf.models.batch import Batch, Dataset
@@ -16,11 +17,7 @@ from mircrf.crf.models.labels import label_array
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class PathModel(DiscreteModel):
-    """X is a list of (frames, dims) arrays, dense or sparse. Float32 is computed in float32.
-
-    An item of y or `allowed` is a list of labels, in which None leaves a frame open, or a boolean
-    (frames, labels) array of the labels allowed. What is left open is summed out.
-    """
+    """Adds beams, n-best lists and sampling to a model that can be laid out as a graph."""
 
     def predict(
         self, X: Any, allowed: Any = None, *, beam: float | None = None
@@ -119,9 +116,9 @@ class DenseChain(PathModel):
         if not best:
             return chain.expectations(potentials, batch.offsets)
         _, path = chain.best_paths(potentials, batch.offsets)
-        return chain.clamped_expectations(potentials, batch.offsets, path)
+        return clamped_expectations(potentials, batch.offsets, path)
 
     def _infer_clamped(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
         if best and batch.known.min() < 0:
             return super()._infer_clamped(potentials, batch, best=True)
-        return chain.clamped_expectations(potentials, batch.offsets, batch.known, batch.targets)
+        return clamped_expectations(potentials, batch.offsets, batch.known, batch.targets)

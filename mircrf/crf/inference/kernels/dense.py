@@ -2,39 +2,44 @@
 
 import numpy as np
 
-from mircrf.crf.inference.kernels.jit import kernel
+from mircrf.crf.inference.kernels.jit import kernel, larger
+
+
+def subtract_peaks(scores: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    shifted, peaks = np.empty_like(scores), np.empty(len(scores), scores.dtype)
+    _subtract_peaks(scores, scores.dtype.type(least), shifted, peaks)
+    return shifted, peaks
 
 
 @kernel
+def _subtract_peaks(
+    scores: np.ndarray, least: float, shifted: np.ndarray, peaks: np.ndarray
+) -> None:
+    for t in range(len(scores)):
+        peak = scores[t, 0]
+        for j in range(scores.shape[1]):
+            peak = larger(peak, scores[t, j])
+        peaks[t] = peak
+        for j in range(scores.shape[1]):
+            shifted[t, j] = max(least, scores[t, j] - peak)
+
+
 def forward_backward(
     emission: np.ndarray, moves: np.ndarray, stays: np.ndarray, offsets: np.ndarray, floor: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """Advance all sequences in step, so that each frame costs one matrix product."""
-    lengths = offsets[1:] - offsets[:-1]
-    longest_first = _longest_first(lengths)
-    firsts = offsets[longest_first]
-    running = np.zeros(lengths.max() + 1, np.int64)  # how many sequences reach each frame
-    for length in lengths:
-        for t in range(length):
-            running[t] += 1
-    alpha, scale = _forward(emission, moves, stays, firsts, running, floor)
-    marginals, risk = _backward(emission, moves, stays, firsts, running, floor, alpha, scale)
-    return alpha, scale, marginals, risk
+    """Advance all sequences in step, longest first, so that a frame costs one matrix product.
 
-
-@kernel
-def _longest_first(lengths: np.ndarray) -> np.ndarray:
-    """A counting sort, which compiles in a fraction of the time of `np.argsort`."""
-    place = np.zeros(lengths.max() + 1, np.int64)
-    for length in lengths:
-        place[length - 1] += 1
-    for length in range(len(place) - 2, -1, -1):
-        place[length] += place[length + 1]
-    order = np.empty(len(lengths), np.int64)
-    for sequence, length in enumerate(lengths):
-        order[place[length]] = sequence
-        place[length] += 1
-    return order
+    Rows ``blocks[t]:blocks[t + 1]`` of `alpha` and `onward` hold frame t of those that have one.
+    """
+    lengths = np.diff(offsets)
+    firsts = offsets[np.argsort(-lengths, kind="stable")]
+    blocks = np.append(0, np.cumsum(len(lengths) - np.bincount(lengths).cumsum()))
+    # NumPy asks for huge pages and Numba does not, so the large tables are allocated here.
+    alpha, onward = np.empty_like(emission), np.empty_like(emission)
+    scale = np.empty(len(emission), emission.dtype)
+    shared = (stays, firsts, blocks, emission.dtype.type(floor), alpha, onward, scale)
+    _forward(emission, moves, *shared)
+    return alpha, onward, scale, _backward(emission, moves.T.copy(), *shared)
 
 
 @kernel
@@ -43,130 +48,152 @@ def _forward(
     moves: np.ndarray,
     stays: np.ndarray,
     firsts: np.ndarray,
-    running: np.ndarray,
+    blocks: np.ndarray,
     floor: float,
-) -> tuple[np.ndarray, np.ndarray]:
+    alpha: np.ndarray,
+    onward: np.ndarray,
+    scale: np.ndarray,
+) -> None:
+    """Also copies the emissions to `onward`, where the backward pass can read them in order."""
     real, n_labels = emission.dtype.type, len(moves)
-    alpha, scale = np.empty_like(emission), np.empty(len(emission), real)
-    message = np.empty((len(firsts), n_labels), real)
-    reach = np.ones((len(firsts), n_labels), real)
-    for t in range(len(running) - 1):
+    alpha[: blocks[1]] = 1
+    for t in range(len(blocks) - 2):
+        earlier, running = blocks[max(t - 1, 0)], blocks[t + 1] - blocks[t]
         if t > 0:
-            np.dot(message[: running[t]], moves, reach[: running[t]])
-        for s in range(running[t]):
-            frame = firsts[s] + t
+            np.dot(alpha[earlier : earlier + running], moves, alpha[blocks[t] : blocks[t + 1]])
+        for s in range(running):
+            frame, row, before = firsts[s] + t, blocks[t] + s, earlier + s
             if t > 0 and len(stays):
+                now, previous = alpha[row], alpha[before]
                 for j in range(n_labels):
-                    reach[s, j] += message[s, j] * stays[frame, j]
+                    now[j] += previous[j] * stays[frame, j]
             total = real(0)
             for j in range(n_labels):
-                reach[s, j] = max(reach[s, j] * emission[frame, j], real(floor))
-                total += reach[s, j]
+                onward[before, j] = emission[frame, j]
+                alpha[row, j] = larger(alpha[row, j] * emission[frame, j], floor)
+                total += alpha[row, j]
             scale[frame] = total
             for j in range(n_labels):
-                alpha[frame, j] = message[s, j] = reach[s, j] / total
-    return alpha, scale
+                alpha[row, j] /= total
 
 
 @kernel
 def _backward(
-    emission: np.ndarray,
-    moves: np.ndarray,
+    marginals: np.ndarray,
+    moves_back: np.ndarray,
     stays: np.ndarray,
     firsts: np.ndarray,
-    running: np.ndarray,
+    blocks: np.ndarray,
     floor: float,
     alpha: np.ndarray,
+    onward: np.ndarray,
     scale: np.ndarray,
-) -> tuple[np.ndarray, float]:
-    real, n_labels = emission.dtype.type, len(moves)
-    marginals, moves_back = np.empty_like(emission), moves.T.copy()
-    message = np.empty((len(firsts), n_labels), real)
-    beta = np.ones((len(firsts), n_labels), real)
-    risk = 0.0
-    for t in range(len(running) - 2, -1, -1):
-        if running[t + 1]:
-            np.dot(message[: running[t + 1]], moves_back, beta[: running[t + 1]])
-        for s in range(running[t]):
-            frame = firsts[s] + t
-            if s < running[t + 1] and len(stays):
+) -> float:
+    real, n_labels = alpha.dtype.type, len(moves_back)
+    beta, risk = np.ones((len(firsts), n_labels), real), 0.0
+    for t in range(len(blocks) - 3, -1, -1):
+        continuing = blocks[t + 2] - blocks[t + 1]
+        if continuing:
+            np.dot(onward[blocks[t] : blocks[t] + continuing], moves_back, beta[:continuing])
+        for s in range(blocks[t + 1] - blocks[t]):
+            frame, row, before = firsts[s] + t, blocks[t] + s, blocks[max(t - 1, 0)] + s
+            if s >= continuing:
+                onward[row] = 0
+            elif len(stays):
                 for j in range(n_labels):
-                    beta[s, j] += message[s, j] * stays[frame + 1, j]
-            total, leverage, inverse = real(0), real(0), real(1) / scale[frame]
+                    staying = stays[frame + 1, j] * onward[row, j]
+                    beta[s, j] += staying
+                    stays[frame + 1, j] = staying * alpha[row, j]
+            total, leverage = real(0), real(0)
             for j in range(n_labels):
-                total += alpha[frame, j] * beta[s, j]
+                total += alpha[row, j] * beta[s, j]
                 leverage += beta[s, j]
             if t > 0 and len(stays):
                 for j in range(n_labels):
-                    leverage += beta[s, j] * alpha[frame - 1, j] * stays[frame, j]
+                    leverage += beta[s, j] * alpha[before, j] * stays[frame, j]
             # The total is 1 but for rounding, which would pile up over a long sequence.
+            divisor = total * scale[frame]
             for j in range(n_labels):
-                beta[s, j] /= total
-                marginals[frame, j] = alpha[frame, j] * beta[s, j]
-            for j in range(n_labels):
-                message[s, j] = max(emission[frame, j] * beta[s, j] * inverse, real(floor))
-                emission[frame, j] = message[s, j]
-            risk += leverage * inverse
-    return marginals, risk
+                marginals[frame, j] = alpha[row, j] * beta[s, j] / total
+            if t > 0:
+                for j in range(n_labels):
+                    onward[before, j] = larger(onward[before, j] * beta[s, j] / divisor, floor)
+            risk += leverage / divisor
+    return risk
 
 
 @kernel
 def viterbi(
     unary: np.ndarray, moves: np.ndarray, stays: np.ndarray, offsets: np.ndarray
-) -> np.ndarray:
-    n_labels = len(moves)
-    path = np.empty(len(unary), np.int64)
-    moves_back = moves.T.copy()
-    margins, has_margins = np.empty_like(moves), np.zeros(n_labels, np.bool_)
-    delta = np.empty(((offsets[1:] - offsets[:-1]).max(), n_labels), unary.dtype)
+) -> tuple[np.ndarray, np.ndarray]:
+    real, n_labels = unary.dtype.type, len(moves)
+    path, moves_back = np.zeros(len(unary), np.int64), moves.T.copy()
+    totals = np.zeros(len(offsets) - 1)
+    bars, has_bars = np.empty_like(moves), np.zeros(n_labels, np.bool_)
+    delta = np.empty(((offsets[1:] - offsets[:-1]).max(), n_labels), real)
+    best, rivals = np.empty(n_labels, real), np.empty(n_labels + 4, np.uint32)
     for s in range(len(offsets) - 1):
         first, length = offsets[s], offsets[s + 1] - offsets[s]
-        for j in range(n_labels):
-            delta[0, j] = unary[first, j]
-        for t in range(1, length):
-            stay = min(first + t, len(stays) - 1)
-            leader = _argmax(delta, t - 1)
-            lead = delta[t - 1, leader]
-            if not has_margins[leader]:
-                _fill_margins(margins, moves, leader)
-                has_margins[leader] = True
+        best[:] = 0
+        for t in range(length):
+            lead = real(-np.inf)
             for j in range(n_labels):
-                delta[t - 1, j] -= lead
-                delta[t, j] = delta[t - 1, j] + stays[stay, j]
-            into_leader = delta[t, leader]
-            for i in range(n_labels):
-                score = delta[t - 1, i]
-                into_leader = max(into_leader, score + moves_back[leader, i])
-                if score + margins[leader, i] >= 0:
-                    for j in range(n_labels):
-                        delta[t, j] = max(delta[t, j], score + moves[i, j])
-            delta[t, leader] = into_leader
+                best[j] += unary[first + t, j]
+                lead = larger(lead, best[j])
+            leader = _find(best, lead)
+            totals[s] += lead
+            if t == length - 1 or lead == -np.inf:
+                break
+            if not has_bars[leader]:
+                _fill_bars(bars, moves, leader)
+                has_bars[leader] = True
+            stay, into_leader = min(first + t + 1, len(stays) - 1), real(-np.inf)
             for j in range(n_labels):
-                delta[t, j] += unary[first + t, j]
-        label = path[first + length - 1] = _argmax(delta, length - 1)
-        for t in range(length - 1, 0, -1):
-            staying = delta[t - 1, label] + stays[min(first + t, len(stays) - 1), label]
+                delta[t, j] = score = best[j] - lead
+                best[j] = score + stays[stay, j]
+                into_leader = larger(into_leader, score + moves_back[leader, j])
+            n_rivals = 0
             for i in range(n_labels):
-                delta[t - 1, i] += moves_back[label, i]
-            delta[t - 1, label] = staying
-            label = path[first + t - 1] = _argmax(delta, t - 1)
-    return path
+                rivals[n_rivals] = i
+                n_rivals += delta[t, i] >= bars[leader, i]
+            # Four rivals at a time, to load and store `best` less often. Repeats do no harm.
+            for k in range(4):
+                rivals[n_rivals + k] = leader
+            for k in range(0, n_rivals, 4):
+                a, b, c, d = rivals[k], rivals[k + 1], rivals[k + 2], rivals[k + 3]
+                from_a, from_b, from_c, from_d = delta[t, a], delta[t, b], delta[t, c], delta[t, d]
+                for j in range(n_labels):
+                    ab = larger(from_a + moves[a, j], from_b + moves[b, j])
+                    cd = larger(from_c + moves[c, j], from_d + moves[d, j])
+                    best[j] = larger(best[j], larger(ab, cd))
+            best[leader] = larger(best[leader], into_leader)
+        label = path[first + length - 1] = leader
+        for t in range(length - 2 if lead > -np.inf else -1, -1, -1):
+            moving = real(-np.inf)
+            for i in range(n_labels):
+                best[i] = delta[t, i] + moves_back[label, i]
+                moving = larger(moving, best[i])
+            if moving > delta[t, label] + stays[min(first + t + 1, len(stays) - 1), label]:
+                label = _find(best, moving)
+            path[first + t] = label
+    return totals, path
 
 
 @kernel
-def _argmax(table: np.ndarray, row: int) -> int:
-    best, top = 0, table[row, 0]
-    for j in range(1, table.shape[1]):
-        if table[row, j] > top:
-            best, top = j, table[row, j]
-    return best
+def _find(values: np.ndarray, wanted: float) -> np.int32:
+    """The first position of `wanted`. Never leaving the loop early lets it vectorise."""
+    position = last = np.int32(len(values) - 1)
+    for j in range(len(values)):
+        position = min(position, np.int32(j) if values[j] == wanted else last)
+    return position
 
 
 @kernel
-def _fill_margins(margins: np.ndarray, moves: np.ndarray, leader: int) -> None:
+def _fill_bars(bars: np.ndarray, moves: np.ndarray, leader: int) -> None:
+    real = moves.dtype.type
     for i in range(len(moves)):
-        margin = -np.inf
+        margin = real(-np.inf)
         for j in range(len(moves)):
-            if j != leader and moves[i, j] - moves[leader, j] > margin:
-                margin = moves[i, j] - moves[leader, j]
-        margins[leader, i] = margin
+            useful = (j != leader) & (moves[i, j] > -np.inf)
+            margin = larger(margin, moves[i, j] - moves[leader, j] if useful else real(-np.inf))
+        bars[leader, i] = -margin

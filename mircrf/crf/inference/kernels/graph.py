@@ -11,46 +11,48 @@ from mircrf.crf.inference.kernels.jit import kernel
 Arrays = tuple[np.ndarray, ...]
 
 # The semirings: sums of probabilities, sums of log probabilities, maxima of log probabilities.
-SUM, LOG_SUM, MAX = 0, 1, 2
+# Numba sees a type in each length of tuple, so each gets code of its own with no test left in it.
+Semiring = tuple[int, ...]
+SUM, LOG_SUM, MAX = (0,), (0, 0), (0, 0, 0)
 
 
 @kernel
-def _plus(a: float, b: float, semiring: int) -> float:
-    if semiring == SUM:
+def _plus(a: float, b: float, semiring: Semiring) -> float:
+    if len(semiring) == len(SUM):
         return a + b
     high, low = max(a, b), min(a, b)
-    if semiring == MAX or low <= high - 40:
+    if len(semiring) == len(MAX) or low <= high - 40:
         return high
     return high + np.log1p(np.exp(low - high))
 
 
 @kernel
-def _times(a: float, b: float, semiring: int) -> float:
-    return a * b if semiring == SUM else a + b
+def _times(a: float, b: float, semiring: Semiring) -> float:
+    return a * b if len(semiring) == len(SUM) else a + b
 
 
 @kernel
-def _inverse(a: float, semiring: int) -> float:
-    return 1 / a if semiring == SUM else -a
+def _inverse(a: float, semiring: Semiring) -> float:
+    return 1 / a if len(semiring) == len(SUM) else -a
 
 
 @kernel
-def _probability(a: float, semiring: int) -> float:
-    return a if semiring == SUM else np.exp(a)
+def _probability(a: float, semiring: Semiring) -> float:
+    return a if len(semiring) == len(SUM) else np.exp(a)
 
 
 @kernel
-def _zero(semiring: int) -> float:
-    return 0.0 if semiring == SUM else -np.inf
+def _zero(semiring: Semiring) -> float:
+    return 0.0 if len(semiring) == len(SUM) else -np.inf
 
 
 @kernel
-def _logarithm(a: float, semiring: int) -> float:
-    return np.log(a) if semiring == SUM else a
+def _logarithm(a: float, semiring: Semiring) -> float:
+    return np.log(a) if len(semiring) == len(SUM) else a
 
 
 @kernel
-def _dot(a: np.ndarray, b: np.ndarray, semiring: int) -> float:
+def _dot(a: np.ndarray, b: np.ndarray, semiring: Semiring) -> float:
     total = _zero(semiring)
     for s in range(len(a)):
         total = _plus(total, _times(a[s], b[s], semiring), semiring)
@@ -58,7 +60,7 @@ def _dot(a: np.ndarray, b: np.ndarray, semiring: int) -> float:
 
 
 @kernel
-def _edge_weights(graph: Arrays, scores: Arrays, t: int, semiring: int) -> np.ndarray:
+def _edge_weights(graph: Arrays, scores: Arrays, t: int, semiring: Semiring) -> np.ndarray:
     kinds, transition, varying = graph[2], scores[1], scores[2]
     if not len(varying):
         return transition
@@ -72,7 +74,7 @@ def _edge_weights(graph: Arrays, scores: Arrays, t: int, semiring: int) -> np.nd
 def forward(
     graph: Arrays,
     scores: Arrays,
-    semiring: int,
+    semiring: Semiring,
     floor: float,
     first: int,
     alpha: np.ndarray,
@@ -103,7 +105,7 @@ def forward(
 def _backward(
     graph: Arrays,
     scores: Arrays,
-    semiring: int,
+    semiring: Semiring,
     floor: float,
     first: int,
     alpha: np.ndarray,
@@ -148,7 +150,12 @@ def _backward(
 
 @kernel
 def forward_backward(
-    graph: Arrays, scores: Arrays, semiring: int, floor: float, jobs: np.ndarray, counts: Arrays
+    graph: Arrays,
+    scores: Arrays,
+    semiring: Semiring,
+    floor: float,
+    jobs: np.ndarray,
+    counts: Arrays,
 ) -> np.ndarray:
     """Return log Z of each sequence and add its marginals, or return NaN if `floor` matters.
 
@@ -182,7 +189,7 @@ def forward_backward(
                     alpha[0, s] = checkpoints[b, s]
                 forward(graph, own, semiring, floor, b * block, alpha, scale)
             risk += _backward(graph, own, semiring, floor, b * block, alpha, scale, beta, found)
-        if semiring == SUM and not risk * floor < 1e-16:
+        if len(semiring) == len(SUM) and not risk * floor < 1e-16:
             log_z[job] = np.nan
             continue
         for e in range(len(transition)):
@@ -218,13 +225,15 @@ def viterbi(
                     n_candidates += reached[state] == -np.inf
                     reached[state], entry[state] = score, e
         best, used = -np.inf, trail_ends[t]
-        for state in candidates[:n_candidates]:
+        for c in range(n_candidates):
+            state = candidates[c]
             reached[state] += unary[t, labels[state]] + (final[state] if t == n_frames - 1 else 0)
             best = max(best, reached[state])
         if used + n_candidates > len(trail):
             trail = np.concatenate((trail, trail))
         n_alive = 0
-        for state in candidates[:n_candidates]:
+        for c in range(n_candidates):
+            state = candidates[c]
             if reached[state] >= best - beam and reached[state] > -np.inf:
                 alive[n_alive], alive_scores[n_alive] = state, reached[state]
                 n_alive += 1

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba.core import event
+from numba.extending import intrinsic
 
 # Sums may be reordered so that they vectorise. Infinities keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
@@ -17,6 +19,23 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
         return numba.njit(function, **options)
+
+
+@intrinsic
+def larger(context: Any, a: Any, b: Any) -> Any:
+    """`max` of two floats of one type, neither of them NaN, as one vector instruction.
+
+    Numba's `max` is a comparison and a choice. LLVM does not vectorise a reduction of those, and
+    turns an update in place into masked stores, which AMD processors run ten times slower.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        real = values[0].type
+        kind = ir.FunctionType(real, [real, real])
+        function = builder.module.declare_intrinsic("llvm.maxnum", [real], kind)
+        return builder.call(function, values, fastmath=("nnan", "nsz"))
+
+    return a(a, a), generate
 
 
 class _CompilationNotice(event.Listener):
