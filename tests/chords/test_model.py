@@ -56,7 +56,7 @@ def test_a_power_chord_leaves_its_third_open():
 def test_transposing_the_chroma_transposes_the_probabilities():
     chroma = example(PROGRESSION).features.chroma
     raised = np.roll(chroma.reshape(-1, 2, 12), 5, axis=2).reshape(-1, 24)
-    low, high = (load_model().probabilities(HarmonyFeatures(c)) for c in (chroma, raised))
+    low, high = (load_model().infer(HarmonyFeatures(c))[0] for c in (chroma, raised))
     np.testing.assert_allclose(np.roll(low[:, :-1], 5 * len(TYPES), 1), high[:, :-1], atol=1e-3)
 
 
@@ -117,7 +117,7 @@ def test_a_saved_model_keeps_its_weights_and_its_provenance(tmp_path):
     model.save(tmp_path / "m")
     again, features = load_model(tmp_path / "m"), random_features(30)
     assert again.provenance == {"made": "here"}
-    np.testing.assert_array_equal(again.probabilities(features), model.probabilities(features))
+    np.testing.assert_array_equal(again.infer(features)[0], model.infer(features)[0])
 
 
 @pytest.mark.parametrize(

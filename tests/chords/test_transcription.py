@@ -97,10 +97,10 @@ def test_pins_are_kept_as_written():
     assert (chords[0].end, chords[2].start) == (2.02, 3.97)
 
 
-def test_a_pin_sways_the_frames_around_it():
-    free, pinned = (transcribe(CADENCE, fix=fix) for fix in (None, [(2.5, 3.5, "Bb:maj6")]))
-    column, frame = free.labels.index("Bb:maj6"), np.searchsorted(free.times, 3.6)
-    assert pinned.probabilities[frame, column] > free.probabilities[frame, column] + 0.2
+def test_a_pin_carries_over_to_the_repeat_of_its_passage():
+    verse = ["C:maj", "A:min", "F:maj", "G:maj"]
+    chords = transcribe(verse * 2, fix=[(2, 4, "C:maj6")])
+    assert labels_of(chords) == ["C:maj", "C:maj6", "F:maj", "G:maj"] * 2
 
 
 def test_a_pin_beyond_the_end_is_reported():
