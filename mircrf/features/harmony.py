@@ -10,12 +10,15 @@ from mircrf.features.spectrum import (
     SAMPLE_RATE,
     estimate_tuning,
     log_frequency_spectrum,
+    magnitude_blocks,
     retune,
     whiten,
 )
 
 HOP = 1024
 FRAME_SECONDS = HOP / SAMPLE_RATE
+_ATTACK_WINDOW, _ATTACK_HOP = 512, 128
+ATTACK_SECONDS = _ATTACK_HOP / SAMPLE_RATE
 SPECTRUM_VIEWS = 3
 # A model stores this, and is refused by a release that would feed it something else.
 SETTINGS = {"name": "harmony", "version": 1, "sample_rate": SAMPLE_RATE, "hop": HOP}
@@ -38,11 +41,15 @@ class HarmonyFeatures:
         window half as long. None for a corpus that publishes only chroma.
     tuning
         Semitones above A = 440 Hz.
+    attacks
+        How sharply the sound rises in each step of `ATTACK_SECONDS`. It places chord changes more
+        finely than the frames can, and is dropped from a selection of frames.
     """
 
     chroma: np.ndarray
     spectrum: np.ndarray | None = None
     tuning: float = 0.0
+    attacks: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.chroma)
@@ -77,7 +84,18 @@ def harmony_features(samples: np.ndarray, *, tuning: float | None = None) -> Har
     views = np.log1p(100 / loud * long) / 2, whiten(long), whiten(short)
     spectrum = np.stack([view[:, NOTE_BINS] for view in views], axis=2, dtype=np.float32)
     spectrum[~audible] = 0
-    return HarmonyFeatures(chroma.astype(np.float32), spectrum, tuning)
+    return HarmonyFeatures(chroma.astype(np.float32), spectrum, tuning, _attacks(samples))
+
+
+def _attacks(samples: np.ndarray) -> np.ndarray:
+    """Spectral flux from the step before to the step after."""
+    scale = np.float32(1 / max(3 * np.sqrt(samples @ samples / len(samples)), 1e-9))
+    flux, earlier = [], np.zeros((2, _ATTACK_WINDOW // 2 + 1), np.float32)
+    for magnitudes in magnitude_blocks(samples, window=_ATTACK_WINDOW, hop=_ATTACK_HOP):
+        levels = np.vstack([earlier, np.log1p(scale * magnitudes)])
+        flux.append(np.maximum(levels[2:] - levels[:-2], 0).sum(axis=1))
+        earlier = levels[-2:]
+    return np.append(np.concatenate(flux)[1:], np.float32(0))
 
 
 def _audible_frames(samples: np.ndarray) -> np.ndarray:

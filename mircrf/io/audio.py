@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 import soxr
@@ -49,7 +49,7 @@ def load_audio(audio: Audio, sr: float | None, *, rate: int) -> np.ndarray:
 
 
 def _array_blocks(samples: np.ndarray, sr: float | None) -> Iterator[Block]:
-    if sr is None:
+    if not isinstance(sr, int | float | np.number) or not np.isfinite(sr):
         raise InputError("samples: give their sample rate, as in sr=44100")
     if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
         raise InputError(
@@ -57,7 +57,9 @@ def _array_blocks(samples: np.ndarray, sr: float | None) -> Iterator[Block]:
             f"not {samples.dtype} of shape {samples.shape}"
         )
     channels = np.atleast_2d(samples)
-    channels = channels.T if len(channels) > channels.shape[1] else channels
+    channels = channels.T if len(channels) > channels.shape[1] > 0 else channels
+    if not channels.size:
+        return
     if len(channels) > _MAX_CHANNELS:
         raise InputError(f"samples: shape {samples.shape} has more than {_MAX_CHANNELS} channels")
     full_scale = 1.0 if samples.dtype.kind == "f" else 2.0 ** (8 * samples.itemsize - 1)
@@ -106,7 +108,8 @@ def _decode_with_av(stream: BinaryIO, name: str) -> Iterator[Block]:
 
 
 def _planes(frame: "av.AudioFrame") -> np.ndarray:
-    return np.stack([np.frombuffer(plane, np.float32, frame.samples) for plane in frame.planes])
+    planes: Iterable[Any] = frame.planes
+    return np.stack([np.frombuffer(plane, np.float32, frame.samples) for plane in planes])
 
 
 def _intact_frames(

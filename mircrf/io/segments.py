@@ -5,8 +5,8 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,13 +34,26 @@ def parse_chords(text: str, name: str) -> list[Segment]:
     rows = list(_json_rows(text, name) if is_json else _table_rows(text, name))
     if not rows:
         raise InputError(f"{name}: no chords found; expected lines of start, end and chord")
-    return _mended([_relabelled(row, to_harte) for row in rows], name)
+    return _mended([_in_harte(row) for row in rows], name)
 
 
-def _relabelled(row: Row, convert: Callable[[str], str]) -> Row:
+def checked_chords(items: Iterable[Segment | tuple[float, float, str]], name: str) -> list[Segment]:
+    """Chords given in Python, held to the same rules as those from a file."""
+    rows = []
+    for number, item in enumerate(items, start=1):
+        place = f"{name}, chord {number}"
+        try:
+            start, end, label = astuple(item)[:3] if isinstance(item, Segment) else item
+            rows.append((place, Segment(float(start), float(end), str(label))))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{place}: expected (start, end, label), not {item!r}") from error
+    return _mended([_in_harte(row) for row in rows], name) if rows else []
+
+
+def _in_harte(row: Row) -> Row:
     place, segment = row
     try:
-        return place, replace(segment, label=convert(segment.label))
+        return place, replace(segment, label=to_harte(segment.label))
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 

@@ -49,3 +49,13 @@ def write_bytes(path: PathLike, content: bytes) -> None:
 
 def write_text(path: PathLike, text: str) -> None:
     write_bytes(path, text.encode("utf-8", errors="replace"))
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now, rather than after the long work whose result `path` is to hold."""
+    target = Path(path).absolute()
+    nearest = next(folder for folder in target.parents if folder.exists())
+    if target.is_dir():
+        raise MircrfError(f"{path}: cannot write: it is a folder")
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise MircrfError(f"{path}: cannot write: {nearest} is not a folder that you may write in")

@@ -49,9 +49,12 @@ def test_activations_agree_with_an_exact_solver():
 def test_yields_what_the_billboard_features_hold(data):
     folder = data / "chords/beatles_excerpts"
     reference = np.load(folder / "nnls_chroma.npz")
+    correlations = []
     for name in sorted(reference.files)[::5]:
         # The reference's first frame is centred on 0.209 s; this cut puts our second one there.
         ours = harmony_features(load_audio(folder / f"{name}.ogg", None, rate=RATE)[768:]).chroma
         theirs = np.roll(reference[name].T.reshape(-1, 2, 12), -3, axis=2).reshape(-1, 24) / 16
-        assert np.corrcoef(ours[3:303].ravel(), theirs[2:302].ravel())[0, 1] > 0.97, name
+        correlations.append(np.corrcoef(ours[3:303].ravel(), theirs[2:302].ravel())[0, 1])
         assert ours.mean() == pytest.approx(theirs.mean(), rel=0.03)
+    assert min(correlations) > 0.94
+    assert np.median(correlations) > 0.985

@@ -38,26 +38,28 @@ class Job:
 def prepare(job: Job) -> list[Example] | InputError:
     """The examples of one track, or why it has none."""
     recipe = (SETTINGS, job.render and (job.render, job.for_test, job.seed, job.track.id))
-    entry = job.cache / f"{digest_of(job.track.digest.encode(), repr(recipe).encode())}.zip"
+    key = [job.track.digest, repr(recipe), *["with attacks"] * job.for_test]
+    entry = job.cache / f"{digest_of(*map(str.encode, key))}.zip"
     with suppress(InputError):
         return _read_entry(entry, job.track)
     try:
         with warnings.catch_warnings(action="ignore", category=MircrfWarning):
-            _write_entry(entry, list(recordings(job)))
+            _write_entry(entry, list(recordings(job)), with_attacks=job.for_test)
     except InputError as error:
         return error
     return _read_entry(entry, job.track)
 
 
-def recordings(job: Job) -> Iterator[Recording]:
+def recordings(job: Job, *, rate: int = SAMPLE_RATE) -> Iterator[Recording]:
+    """The track as it is, or each of its takes rendered at `rate`."""
     content = job.track.load()
     if isinstance(content, Recording):
         yield content
     elif job.render:
-        yield from _takes(content, job, job.render)
+        yield from _takes(content, job, job.render, rate)
 
 
-def _takes(piece: Piece, job: Job, settings: Render) -> Iterator[Recording]:
+def _takes(piece: Piece, job: Job, settings: Render, rate: int) -> Iterator[Recording]:
     if (agreement := chord_agreement(piece)) < settings.min_agreement:
         raise InputError(f"{job.track.id}: only {agreement:.0%} of the notes fit the labels")
     rng = np.random.default_rng(stable_seed(job.seed, job.track.id))
@@ -65,17 +67,19 @@ def _takes(piece: Piece, job: Job, settings: Render) -> Iterator[Recording]:
     for take in range(1 if job.for_test else settings.takes):
         performance = arrange(piece, rng, seconds=settings.seconds)
         font = find_sound_font(str(fonts[take % len(fonts)]), job.data)
-        samples = render(performance.notes, font, rate=SAMPLE_RATE, rng=rng)
-        yield Recording(performance.chords, degrade(samples, SAMPLE_RATE, rng))
+        samples = render(performance.notes, font, rate=rate, rng=rng)
+        yield Recording(performance.chords, degrade(samples, rate, rng))
 
 
-def _write_entry(entry: Path, takes: list[Recording]) -> None:
+def _write_entry(entry: Path, takes: list[Recording], *, with_attacks: bool) -> None:
     arrays = {}
     for index, take in enumerate(takes):
         features = (
             harmony_features(take.sound) if isinstance(take.sound, np.ndarray) else take.sound
         )
         arrays[f"chroma{index}"] = features.chroma
+        if with_attacks and features.attacks is not None:
+            arrays[f"attacks{index}"] = features.attacks
         if features.spectrum is not None:
             levels = np.minimum(np.round(features.spectrum * _LEVELS_PER_UNIT), 255)
             arrays[f"spectrum{index}"] = levels.astype(np.uint8)
@@ -88,7 +92,7 @@ def _read_entry(entry: Path, track: Track) -> list[Example]:
     spectrum_values = (np.arange(256) / _LEVELS_PER_UNIT).astype(np.float16)
     examples = []
     for index, chords in enumerate(header["chords"]):
-        features = HarmonyFeatures(arrays[f"chroma{index}"])
+        features = HarmonyFeatures(arrays[f"chroma{index}"], attacks=arrays.get(f"attacks{index}"))
         if (levels := arrays.get(f"spectrum{index}")) is not None:
             features = replace(features, spectrum=spectrum_values[levels])
         examples.append(Example(track.id, track.group, features, [Segment(*c) for c in chords]))

@@ -45,6 +45,7 @@ class Source:
     layout: Literal["folder", "billboard", "pop909", "rwc", "when_in_rome"] = "folder"
     labels: str | None = None
     only: str = ""
+    exclude: tuple[str, ...] = ()
     realign: bool = False
     render: Render | None = None
 
@@ -72,4 +73,5 @@ def split_tracks(
     # With the test share first, changing the other two leaves the test set as it was.
     shares = {part: getattr(source.split, part) for part in ("test", "train", "pretrain")}
     parts = split_groups((track.group for track in tracks), shares, seed)
-    return [(track, parts[track.group]) for track in tracks if track.group in parts]
+    kept = (track for track in tracks if not any(text in track.id for text in source.exclude))
+    return [(track, parts[track.group]) for track in kept if track.group in parts]

@@ -1,0 +1,30 @@
+"""The `mircrf` command. Each subcommand imports its library only when it runs."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+
+from mircrf.errors import MircrfError, MircrfWarning
+
+
+def main() -> None:
+    # Our matrices are too small for BLAS threads, which would spin and double the CPU time.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+
+    from mircrf.cli.app import app
+    from mircrf.cli.messages import StatusHandler, say, show_warning
+
+    warnings.showwarning = show_warning
+    warnings.simplefilter("always", MircrfWarning)
+    logging.getLogger("mircrf").addHandler(StatusHandler())
+    logging.getLogger("mircrf").setLevel(logging.INFO)
+    # Unwinding, unlike the default, removes files that are half written.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="mircrf")
+    except MircrfError as error:
+        say(str(error))
+        sys.exit(1)

@@ -1,0 +1,83 @@
+"""`mircrf chords`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import mircrf
+from mircrf.cli.batch import Files, Output, Task, run_batch
+from mircrf.cli.tables import clock, print_table
+from mircrf.errors import InputError
+
+if TYPE_CHECKING:
+    from mircrf import Chords
+
+DEMO = Path(__file__).with_name("demo.ogg")
+_WORTH_SHOWING = 0.1  # the least probability of a runner-up in the table
+
+
+def command(
+    files: Files = None,
+    output: Output = None,
+    format_name: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="lab, csv, json, jams, sheet, chordpro, musicxml or midi.",
+        ),
+    ] = None,
+    vocabulary: Annotated[
+        str, typer.Option(metavar="NAME", help="majmin, sevenths or full.")
+    ] = "full",
+    on_beats: Annotated[bool, typer.Option("--on-beats", help="Change only on beats.")] = False,
+    transpose: Annotated[int, typer.Option(metavar="N", help="Semitones up, or down.")] = 0,
+    capo: Annotated[int, typer.Option(metavar="FRET", help="Name shapes above a capo.")] = 0,
+    fix: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Chords that you know; the rest are fitted around them."),
+    ] = None,
+    model: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A model from `mircrf run` or `mircrf train`."),
+    ] = None,
+    demo: Annotated[bool, typer.Option("--demo", help="Transcribe the demo piece.")] = False,
+) -> None:
+    """Transcribe the chords of recordings."""
+    from mircrf.io.chord_formats import BARRED_FORMATS, CHORD_FORMATS
+    from mircrf.tasks.chords.transcription import Transcriber
+
+    files = [*(files or []), *[DEMO] * demo]
+    if fix and (len(files) > 1 or any(map(Path.is_dir, files))):
+        raise InputError(f"{fix}: corrections belong to one recording, so give one file")
+    transcriber = Transcriber(model, vocabulary, fix, transpose, capo)
+
+    def analyse(path: Path, chosen: str) -> "Chords":
+        beats = mircrf.track_beats(path) if on_beats or chosen in BARRED_FORMATS else None
+        return transcriber.transcribe(path, beats=beats)
+
+    task: Task[Any] = Task("Transcribing", CHORD_FORMATS, analyse, _show)
+    run_batch(task, files, output, format_name, also_read=[fix, model])
+
+
+def _show(chords: "Chords") -> None:
+    from mircrf.io.chord_sheets import heading
+    from mircrf.music.chord_symbol import to_symbol
+
+    rows = [
+        (
+            clock(chord.start),
+            clock(chord.end),
+            to_symbol(chord.label),
+            f"{chord.confidence:.0%}",
+            ", ".join(
+                f"{to_symbol(label)} {probability:.0%}"
+                for label, probability in chord.alternatives
+                if probability >= _WORTH_SHOWING
+            ),
+        )
+        for chord in chords
+    ]
+    print(heading(chords), end="")
+    print_table(("start", "end", "chord", "confidence", "or"), rows, align=">><><")

@@ -1,0 +1,49 @@
+"""Training a recipe's networks side by side, and keeping each once it is done."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from importlib.util import find_spec
+from threading import Event
+
+from mircrf.corpora.records import digest_of
+from mircrf.errors import InputError, MircrfError
+from mircrf.experiments.chords.corpus import Corpus
+from mircrf.experiments.context import Run
+from mircrf.experiments.splits import stable_seed
+from mircrf.io.model_file import Arrays
+from mircrf.storage.archive import read_archive, write_archive
+from mircrf.tasks.chords.settings import NetworkSettings
+
+_KIND, _VERSION = "chord network checkpoint", 1
+
+
+def require_torch() -> None:
+    if find_spec("torch") is None:
+        raise MircrfError("training networks needs PyTorch: pip install 'mircrf[train]'")
+
+
+def train_networks(
+    networks: Sequence[NetworkSettings], corpora: Mapping[str, Corpus], run: Run, seed: int
+) -> list[Arrays]:
+    """Threads, because PyTorch releases the interpreter and the examples are too large to copy."""
+    stop = Event()
+
+    def train(index: int) -> Arrays:
+        from mircrf.tasks.chords.network_training import train_network
+
+        settings = networks[index]
+        data = [corpora[name].identity for name in settings.mix]
+        checkpoint = run.cache / f"network-{digest_of(repr((settings, data, index)).encode())}.zip"
+        with suppress(InputError):
+            return read_archive(checkpoint, kind=_KIND, version=_VERSION)[1]
+        examples = {name: corpora[name].parts["pretrain"] for name in settings.mix}
+        weights = train_network(examples, settings, stable_seed(seed, index), stop)
+        write_archive(checkpoint, {}, weights, kind=_KIND, version=_VERSION)
+        return weights
+
+    with ThreadPoolExecutor(run.jobs) as pool:
+        try:
+            return list(pool.map(train, range(len(networks))))
+        finally:
+            stop.set()

@@ -1,0 +1,128 @@
+"""From each frame's probabilities to the segments most likely to be right.
+
+The single best path would favour a chord with few variants over a likelier one whose probability
+is spread across sevenths and inversions. So we choose the path with the most expected credit,
+where a label earns credit for each of its root, triad, quality and inversion that is right.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from mircrf.crf import best_path
+from mircrf.features.harmony import ATTACK_SECONDS, FRAME_SECONDS
+from mircrf.music.chord import Chord
+from mircrf.music.segment import Segment
+from mircrf.tasks.chords.states import CHORDS, LABELS, NO_CHORD_STATE
+
+_CHANGE_COST = 0.45  # frames of full credit, for each nat by which a change is unlikely
+_RUNNERS_UP = 3
+_TIMING_ERROR = 0.06  # seconds; the typical error of a change found from frames alone
+_ATTACK_SHARPNESS = 4
+
+
+def _triad(chord: Chord) -> frozenset[int]:
+    return frozenset(tone for tone in chord.tones if tone <= 8)
+
+
+_ASPECTS: tuple[tuple[float, Callable[[Chord], Hashable]], ...] = (
+    (0.1, lambda chord: chord.root),
+    (0.5, lambda chord: (chord.root, _triad(chord))),
+    (0.2, lambda chord: (chord.root, chord.tones)),
+    (0.2, lambda chord: (chord.root, _triad(chord), chord.bass)),
+)
+
+
+def decode(
+    probabilities: np.ndarray,
+    change: np.ndarray,
+    states: np.ndarray,
+    duration: float,
+    grid: np.ndarray | None = None,
+) -> list[Segment]:
+    """Segments from 0 to `duration` that change only at the times of `grid`, if there is one.
+
+    `probabilities` is (frames, len(states)), and `change` each frame's log odds of a new chord.
+    """
+    credit = probabilities @ _credit(states)
+    cost = _CHANGE_COST * np.logaddexp(0, -change)
+    if grid is None:
+        path = _smoothest(credit, cost)
+        starts = np.flatnonzero(np.diff(path, prepend=-1))
+        times = [0.0, *(_crossing(credit, path, start) for start in starts[1:])]
+    else:
+        cells, cell_times = _cells(grid, len(credit))
+        cell_path = _smoothest(
+            np.add.reduceat(credit, cells), np.minimum(cost, np.roll(cost, 1))[cells]
+        )
+        changes = np.flatnonzero(np.diff(cell_path, prepend=-1))
+        path = np.repeat(cell_path, np.diff(cells, append=len(credit)))
+        starts, times = cells[changes], cell_times[changes].tolist()
+    spans = zip(pairwise([*starts, len(path)]), pairwise([*times, duration]), strict=True)
+    return [
+        _segment(start, end, path[first], probabilities[first:stop].mean(axis=0), states)
+        for (first, stop), (start, end) in spans
+        if end > start
+    ]
+
+
+def snap_to_attacks(segments: list[Segment], attacks: np.ndarray) -> list[Segment]:
+    """Move each change towards the strongest attack near it, by under half of either chord."""
+    times = (np.arange(len(attacks)) + 0.5) * ATTACK_SECONDS
+    edges = [segments[0].start]
+    for before, after in pairwise(segments):
+        back, ahead = (min(0.45 * (c.end - c.start), 3 * _TIMING_ERROR) for c in (before, after))
+        near = slice(*np.searchsorted(times, [after.start - back, after.start + ahead]))
+        if attacks[near].any():
+            weights = (attacks[near] / attacks[near].max()) ** _ATTACK_SHARPNESS
+            weights = weights * np.exp(-0.5 * ((times[near] - after.start) / _TIMING_ERROR) ** 2)
+            edges.append(round(float(np.average(times[near], weights=weights)), 3))
+        else:
+            edges.append(after.start)
+    spans = zip(segments, pairwise([*edges, segments[-1].end]), strict=True)
+    return [replace(item, start=start, end=end) for item, (start, end) in spans if end > start]
+
+
+def _credit(states: np.ndarray) -> np.ndarray:
+    """(true state, chosen state)."""
+    credit = np.zeros((len(states), len(states)), np.float32)
+    for weight, aspect in _ASPECTS:
+        numbers: dict[Hashable, int] = {}
+        values = (None if state == NO_CHORD_STATE else aspect(CHORDS[state]) for state in states)
+        classes = np.array([numbers.setdefault(value, len(numbers)) for value in values])
+        credit += weight * (classes[:, None] == classes)
+    return credit
+
+
+def _smoothest(credit: np.ndarray, change_cost: np.ndarray) -> np.ndarray:
+    free_moves = np.zeros((credit.shape[1],) * 2, np.float32)
+    return best_path(credit, free_moves, stay=np.broadcast_to(change_cost[:, None], credit.shape))[
+        0
+    ]
+
+
+def _crossing(credit: np.ndarray, path: np.ndarray, frame: int) -> float:
+    """When, between the middles of two frames, the new chord overtakes the old."""
+    before, after = credit[frame - 1 : frame + 1, path[frame - 1 : frame + 1]] @ [-1, 1]
+    offset = np.clip(before / (before - after) - 0.5, -0.45, 0.45) if after > before else 0.0
+    # The last frame may end early, so a change into it can only move back.
+    offset = min(offset, 0.0) if frame == len(path) - 1 else offset
+    return round(float((frame + offset) * FRAME_SECONDS), 3)
+
+
+def _cells(grid: np.ndarray, frame_count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first frame and the start time of each stretch between grid points."""
+    times = np.append(0.0, np.sort(grid[grid > 0]))
+    frames, first = np.unique(np.round(times / FRAME_SECONDS).astype(int), return_index=True)
+    return frames[frames < frame_count], times[first][frames < frame_count]
+
+
+def _segment(
+    start: float, end: float, column: int, means: np.ndarray, states: np.ndarray
+) -> Segment:
+    others = [other for other in np.argsort(-means) if other != column][:_RUNNERS_UP]
+    alternatives = tuple((LABELS[states[other]], round(float(means[other]), 3)) for other in others)
+    confidence = round(float(means[column]), 3)
+    return Segment(start, end, LABELS[states[column]], confidence, alternatives=alternatives)
