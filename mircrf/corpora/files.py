@@ -3,6 +3,7 @@
 import csv
 import io
 import lzma
+import re
 import tarfile
 import zlib
 from pathlib import Path
@@ -38,12 +39,14 @@ def read_groups(folder: Path) -> dict[str, str]:
     index = folder / "index.csv"
     if not index.is_file():
         return {}
-    text = read_text(index).lstrip()
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    header, *rows = csv.reader(io.StringIO(text), delimiter=separator)
+    text = read_text(index)
+    # A title may stand above the header.
+    found = re.search(r'^(.*[,;\t])? *"?id"? *([,;\t].*)?$', text, re.MULTILINE | re.IGNORECASE)
+    if not found:
+        raise InputError(f"{index}: no line names an 'id' column")
+    separator = max(",;\t", key=found[0].count)
+    header, *rows = csv.reader(io.StringIO(text[found.start() :]), delimiter=separator)
     columns = [name.strip().lower() for name in header]
-    if "id" not in columns:
-        raise InputError(f"{index}: its first line names no 'id' column")
     records = [dict(zip(columns, map(str.strip, row), strict=False)) for row in rows]
     groups = {row.get("id", ""): row.get("group") or row.get("artist") for row in records}
-    return {track: group for track, group in groups.items() if group}
+    return {track: group for track, group in groups.items() if track and group}

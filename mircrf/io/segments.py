@@ -20,6 +20,9 @@ ANNOTATION_SUFFIXES = (".lab", ".jams", ".json", ".csv", ".txt")
 JSON_FORMAT_VERSION = 1
 _ROUNDING = 2e-3  # overlaps up to this many seconds come from rounded times
 _TIME = re.compile(r"(?:\d+:){0,2}-?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+# Audacity starts a line of frequencies with a backslash. A spreadsheet's #N/A is no comment.
+_COMMENT = re.compile(r"\\|#(?!N/A$|[A-Z/0]+[!?]$)")
+_COLUMNS = ("start|onset|begin", "end|offset|stop", "label|chord")
 
 Row = tuple[str, Segment]  # where in the file it stands, and what it says
 
@@ -59,20 +62,32 @@ def _in_harte(row: Row) -> Row:
 
 
 def _table_rows(text: str, name: str) -> Iterator[Row]:
-    in_body = False
+    in_body, columns = False, None
     for number, line in enumerate(text.split("\n"), start=1):
         fields, place = _fields(line), f"{name}, line {number}"
-        # Audacity gives a label's frequency range on a line that starts with a backslash.
-        if not any(fields) or fields[0].startswith(("#", "\\")):
+        if not any(fields) or _COMMENT.match(fields[0]):
             continue
+        if columns and max(columns) < len(fields):
+            fields = [fields[column] for column in columns]
         timed = [bool(_TIME.fullmatch(field)) for field in fields[:2]]
         if timed == [True, True] and len(fields) >= 3:
             in_body = True
             yield place, Segment(_seconds(fields[0]), _seconds(fields[1]), fields[2])
         elif in_body or any(timed):
             raise InputError(f"{place}: expected start, end and chord, not {line.strip()[:60]!r}")
-        elif any(field.lower().startswith(("dur", "length")) for field in fields[1:3]):
-            raise InputError(f"{place}: the second column must be the end time, not a duration")
+        else:
+            columns = _named_columns(fields, place)
+
+
+def _named_columns(header: list[str], place: str) -> list[int] | None:
+    """Where start, end and chord are, if this line says."""
+    names = [field.lower() for field in header]
+    found = [[n for n, name in enumerate(names) if re.search(word, name)] for word in _COLUMNS]
+    if all(found):
+        return [columns[0] for columns in found]
+    if len(names) >= 3 and any(name.startswith(("dur", "length")) for name in names):
+        raise InputError(f"{place}: expected an end time, not a duration")
+    return None
 
 
 def _fields(line: str) -> list[str]:

@@ -1,8 +1,9 @@
 """Text files, however an editor has encoded them."""
 
 import codecs
+import warnings
 
-from mircrf.errors import InputError
+from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.files import open_input
 from mircrf.storage.atomic import PathLike
 
@@ -32,5 +33,10 @@ def decode_text(content: bytes, name: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                message = (
+                    f"{name}: not UTF-8, so read as Windows-1252; other alphabets will be garbled"
+                )
+                warnings.warn(message, MircrfWarning, stacklevel=2)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{name}: not text in a known encoding; save it as UTF-8")

@@ -25,7 +25,7 @@ def test_billboard_is_read_from_its_archive_and_turned_to_start_at_c(tmp_path):
             member = tarfile.TarInfo(name)
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
-    (tmp_path / "index.csv").write_text("id,group\n7,band\n")
+    (tmp_path / "index.csv").write_text("My songs\nID;Group\n7;band\n")
     [track] = billboard.tracks(tmp_path)
     recording = track.load()
     assert track.group == "band"

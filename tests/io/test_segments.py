@@ -19,6 +19,7 @@ EXPECTED = [Segment(0, 1.5, "N"), Segment(1.5, 62.25, "F#:min7")]
         "0 1.5 N\n1.5 62.25 F#:min7",
         "# a comment\r\n0.0\t1.5\tN\r\n\r\n1.5\t6.225e1\tF#:min7\r\n",
         "My song\nstart,end,label\n0,1.5,N\n1.5,62.25,F#:min7\n,,\n",
+        "Chord,End (s),Start (s)\nN,1.5,0\nF#:min7,62.25,1.5\n",
         "start;end;chord\n0;1,5;N\n1,5;62,25;F#:min7\n",
         "0,0 1,5 N\n1,5 62,25 F#:min7  # the verse\n",
         '"0","1.5","N.C."\n"1.5","62.25","F♯m7"\n',
@@ -39,6 +40,7 @@ def test_reads_files_as_people_save_them(tmp_path, text, encoding):
         ("0 1 C\n1 2 H7\n", "line 2: 'H7' is not a chord"),
         ("0 1 C\n1 G\n", "line 2: expected start, end and chord"),
         ("0 1 C\nnan 2 G\n", "line 2"),
+        ("#VALUE!,1,C\n1,2,G\n", "line 1"),
         ("-1 1 C\n", "line 1: times must be"),
         ("time,duration,chord\n0,2,C\n", "not a duration"),
         ("0 2 C\n2 2 G\n4 2 F\n6 2 C\n", "most intervals"),
@@ -50,6 +52,12 @@ def test_names_the_line_and_the_cause(tmp_path, text, cause):
     (tmp_path / "a.lab").write_text(text)
     with pytest.raises(InputError, match=rf"a\.lab.*{cause}"):
         read_chords(tmp_path / "a.lab")
+
+
+def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
+    (tmp_path / "a.lab").write_text("0 1 B°7", encoding="cp1252")
+    with pytest.warns(MircrfWarning, match="Windows-1252"):
+        assert read_chords(tmp_path / "a.lab")[0].label == "B:dim7"
 
 
 def test_a_label_with_a_space_is_read_whole():
