@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli import beats, chords, evaluate_beats, evaluate_chords, run, train_chords
+from mircrf.cli import beats, chords, evaluate_beats, evaluate_chords, run, train_chords, view
 from mircrf.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -13,6 +13,7 @@ train = typer.Typer(no_args_is_help=True, help="Adapt a model to your own labell
 
 app.command("chords")(chords.command)
 app.command("beats")(beats.command)
+app.command("view")(view.command)
 app.command("run")(run.command)
 evaluate.command("chords")(evaluate_chords.command)
 evaluate.command("beats")(evaluate_beats.command)

@@ -7,7 +7,7 @@ from mircrf.music.chord import NO_CHORD, Chord, degree_name, parse_harte, pitch_
 from mircrf.music.key import note_above
 
 # Harte's shorthand, then its symbols; the first is the one we write.
-_SYMBOLS = {
+SYMBOLS = {
     "maj": ("", "maj", "M"),
     "min": ("m", "min", "mi", "-"),
     "7": ("7", "dom7"),
@@ -42,9 +42,9 @@ _SYMBOLS = {
     "7(#11)": ("7#11",),
     "7(*5,b5)": ("7b5",),
 }
-_SHORTHANDS = {
+SHORTHANDS = {
     re.sub("[()]", "", symbol): shorthand
-    for shorthand, symbols in _SYMBOLS.items()
+    for shorthand, symbols in SYMBOLS.items()
     for symbol in symbols
 }
 _SYMBOL = re.compile(r"(?P<root>[A-G][b#]?):?(?P<quality>.*?)(?:/(?P<bass>[A-G][b#]?))?")
@@ -59,11 +59,11 @@ def to_harte(name: str) -> str:
         parse_harte(plain)
     except InputError:
         match = _SYMBOL.fullmatch(re.sub(r"[()\s]", "", plain))
-        if not match or match["quality"] not in _SHORTHANDS:
+        if not match or match["quality"] not in SHORTHANDS:
             raise InputError(f"{name!r} is not a chord name, such as Am7 or A:min7") from None
         bass = (pitch_class(match["bass"] or match["root"]) - pitch_class(match["root"])) % 12
         inversion = f"/{degree_name(bass)}" if bass else ""
-        return f"{match['root']}:{_SHORTHANDS[match['quality']]}{inversion}"
+        return f"{match['root']}:{SHORTHANDS[match['quality']]}{inversion}"
     return plain
 
 
@@ -74,9 +74,9 @@ def to_symbol(label: str) -> str:
         return "N.C." if label == NO_CHORD else label
     root = root_name(label)
     shorthand = label.partition("/")[0].partition(":")[2] or "maj"
-    if shorthand not in _SYMBOLS:
+    if shorthand not in SYMBOLS:
         return label
-    return root + _SYMBOLS[shorthand][0] + (f"/{bass_name(chord, root)}" if chord.bass else "")
+    return root + SYMBOLS[shorthand][0] + (f"/{bass_name(chord, root)}" if chord.bass else "")
 
 
 def root_name(label: str) -> str:

@@ -1,0 +1,43 @@
+"""`mircrf view`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mircrf
+from mircrf.cli.batch import refuse_overwriting
+from mircrf.cli.messages import say, status
+from mircrf.errors import InputError
+
+
+def command(
+    audio: Annotated[Path, typer.Argument(readable=False, help="An audio or video file.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", show_default="STEM.html", help="The page."),
+    ] = None,
+    reference: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Chords to compare ours with.")
+    ] = None,
+    fix: Annotated[Path | None, typer.Option(metavar="FILE", help="Chords that you know.")] = None,
+    model: Annotated[Path | None, typer.Option(metavar="FILE", help="A chord model.")] = None,
+) -> None:
+    """Write a page that plays a recording under its chords and beats, and lets you correct them."""
+    from mircrf.io.segments import read_chords
+    from mircrf.report.player import player_page
+    from mircrf.report.player.sound import check_length
+    from mircrf.storage.atomic import check_writable, write_text
+
+    output = output or Path(f"{audio.stem}.html")
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output}: end the name with .html")
+    check_writable(output)
+    refuse_overwriting([output], [audio, reference, fix, model])
+    truth = read_chords(reference) if reference else []
+    with status(f"Analysing {audio.name}"):
+        chords = mircrf.transcribe_chords(audio, model=model, fix=fix)
+        check_length(audio, chords[-1].end)
+        beats = [(beat.time, beat.position) for beat in mircrf.track_beats(audio)]
+        write_text(output, player_page(audio, chords, beats, reference=truth))
+    say(f"saved {output}")

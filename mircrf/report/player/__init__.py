@@ -1,0 +1,62 @@
+"""One web page that plays a recording under its chords, with nothing to fetch."""
+
+import base64
+import hashlib
+import html
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from string import Template
+
+from mircrf.music.chart import Chart
+from mircrf.music.note import Note
+from mircrf.music.segment import Segment
+from mircrf.report.player.naming import chord_record, naming_tables
+from mircrf.report.player.sound import sound_record
+
+_HERE = Path(__file__).parent
+_SCRIPTS = ("chords.js", "timeline.js", "sheet.js", "controls.js")
+
+
+def player_page(
+    audio: Path,
+    chords: Chart,
+    beats: Sequence[tuple[float, int]],
+    *,
+    reference: Sequence[Segment] = (),
+    notes: Sequence[Note] = (),
+) -> str:
+    """`beats` holds each beat's time and its position in the bar."""
+    song = {
+        "title": audio.stem,
+        "duration": chords[-1].end,
+        "chords": [_timed(segment) for segment in chords],
+        "reference": [_timed(segment) for segment in reference],
+        "beats": list(beats),
+        "notes": [(round(note.start, 3), round(note.end, 3), note.pitch) for note in notes],
+        **naming_tables(chords.key),
+        **sound_record(audio),
+    }
+    script = "\n".join(['"use strict";', *(_source(name) for name in _SCRIPTS)])
+    return Template(_source("page.html")).substitute(
+        title=html.escape(audio.stem),
+        style=_source("page.css"),
+        # With no `<` left, no title or label can close the element that holds it.
+        song=json.dumps(song, separators=(",", ":")).replace("<", "\\u003c"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _source(name: str) -> str:
+    return (_HERE / name).read_text(encoding="utf-8")
+
+
+def _timed(segment: Segment) -> dict[str, object]:
+    return {
+        "start": segment.start,
+        "end": segment.end,
+        "confidence": segment.confidence,
+        "chord": chord_record(segment.label),
+        "alternatives": [(chord_record(label), chance) for label, chance in segment.alternatives],
+    }
