@@ -44,7 +44,7 @@ def run_experiment(run: Run) -> Results:
         raise InputError(f"{run.recipe_path}: no track falls in a `train` share")
 
     if recipe.features.rounds:
-        model = train_in_rounds(recipe, corpora, training, run)
+        model = train_in_rounds(recipe, corpora, training, run.cache)
     else:
         model = train_model(training, None, recipe.trainer, recipe.seed)
     provenance = run.provenance({name: corpus.record for name, corpus in corpora.items()})

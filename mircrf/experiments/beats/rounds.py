@@ -1,73 +1,97 @@
-"""Training a model with networks round by round, keeping each round's once it is done."""
+"""Training a model with networks round by round, keeping each stage once it is done."""
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError
 from mircrf.experiments.beats.corpus import Corpus
-from mircrf.experiments.beats.settings import Recipe, Round
-from mircrf.experiments.context import Run
+from mircrf.experiments.beats.settings import Recipe
 from mircrf.experiments.splits import stable_seed
+from mircrf.io.model_file import Arrays
+from mircrf.storage.archive import read_archive, write_archive
 from mircrf.tasks.beats.examples import Example
 from mircrf.tasks.beats.model import BeatModel, Networks, load_model
 from mircrf.tasks.beats.tracking import Tracker
 from mircrf.tasks.beats.training import train_model
 
+_KIND, _VERSION = "beat network checkpoint", 1
 _TRUSTED_SHARE = 0.85  # of the model's own labels, the surest
 
 logger = logging.getLogger("mircrf")
 
 
 def train_in_rounds(
-    recipe: Recipe, corpora: Mapping[str, Corpus], training: Sequence[Example], run: Run
+    recipe: Recipe, corpora: Mapping[str, Corpus], training: Sequence[Example], cache: Path
 ) -> BeatModel:
-    features, model = recipe.features, None
     fitted = [(c.source, c.record) for c in corpora.values() if c.source.split.test < 1]
-    identity = repr(
-        (recipe.seed, recipe.trainer, features.frame_network, features.bar_network, fitted)
-    )
-    for number, item in enumerate(features.rounds, start=1):
-        identity = digest_of(repr((identity, item)).encode())
-        checkpoint = run.cache / f"round-{identity}.model"
+    identity, model = _digest(recipe.seed, fitted), None
+    for index, item in enumerate(recipe.features.rounds):
+        logger.info("round %d of %d", index + 1, len(recipe.features.rounds))
+        lessons = _Lessons(recipe, index, corpora, model)
+        frame_identity = _digest(identity, item.use_train, item.frame_network, lessons.frame)
+        bar_identity = _digest(identity, item.use_train, item.bar_network, lessons.bar)
+        networks = Networks(
+            lessons.network("frame", cache / f"frame-{frame_identity}.zip"),
+            lessons.network("bar", cache / f"bar-{bar_identity}.zip"),
+        )
+        identity = _digest(frame_identity, bar_identity, recipe.trainer)
+        if model and item.use_train:
+            model = replace(model, networks=networks)
+            continue
         try:
-            model = load_model(checkpoint)
+            model = load_model(checkpoint := cache / f"round-{identity}.model")
         except InputError:
-            logger.info("round %d of %d", number, len(features.rounds))
-            networks = _train_networks(
-                recipe, item, corpora, model, stable_seed(recipe.seed, number)
-            )
-            if model and item.use_train:
-                model = replace(model, networks=networks)
-            else:
-                model = train_model(training, networks, recipe.trainer, recipe.seed, model)
+            model = train_model(training, networks, recipe.trainer, recipe.seed, model)
             model.save(checkpoint)
     assert model is not None
     return model
 
 
-def _train_networks(
-    recipe: Recipe, item: Round, corpora: Mapping[str, Corpus], before: BeatModel | None, seed: int
-) -> Networks:
-    from mircrf.tasks.beats.network_training import train_bar_network, train_frame_network
+def _digest(*causes: object) -> str:
+    return digest_of(repr(causes).encode())
 
-    examples = {}
-    for name in item.corpora:
-        examples[name] = corpora[name].takes("pretrain", *["train"] * item.use_train)
-        if before and corpora[name].source.layout == "unlabelled":
-            examples[name] = model_labelled(before, examples[name])
-    rng, features = np.random.default_rng(seed), recipe.features
-    frame, bar = before.networks if before and before.networks else (None, None)
-    lesson = item.frame_network
-    frame = train_frame_network(
-        examples, lesson.mix, features.frame_network, lesson.steps, rng, frame
-    )
-    lesson = item.bar_network
-    bar = train_bar_network(examples, lesson.mix, features.bar_network, lesson.steps, rng, bar)
-    return Networks(frame, bar)
+
+class _Lessons:
+    """One round's training of the networks, which share the examples that had to be labelled."""
+
+    def __init__(
+        self, recipe: Recipe, index: int, corpora: Mapping[str, Corpus], before: BeatModel | None
+    ) -> None:
+        self.frame, self.bar = recipe.features.frame_network, recipe.features.bar_network
+        self._round, self._seed = recipe.features.rounds[index], (recipe.seed, index)
+        self._corpora, self._before = corpora, before
+        self._examples: dict[str, list[Example]] = {}
+
+    def network(self, which: str, checkpoint: Path) -> Arrays:
+        with suppress(InputError):
+            return read_archive(checkpoint, kind=_KIND, version=_VERSION)[1]
+        from mircrf.tasks.beats.network_training import train_bar_network, train_frame_network
+
+        train, lesson, settings = {
+            "frame": (train_frame_network, self._round.frame_network, self.frame),
+            "bar": (train_bar_network, self._round.bar_network, self.bar),
+        }[which]
+        examples = {name: self._examples_of(name) for name in lesson.mix}
+        start = getattr(self._before.networks, which) if self._before else None
+        rng = np.random.default_rng(stable_seed(self._seed, which))
+        weights = train(examples, lesson.mix, settings, lesson.steps, rng, start)
+        write_archive(checkpoint, {}, weights, kind=_KIND, version=_VERSION)
+        return weights
+
+    def _examples_of(self, name: str) -> list[Example]:
+        if name not in self._examples:
+            corpus = self._corpora[name]
+            examples = corpus.takes("pretrain", *["train"] * self._round.use_train)
+            if self._before and corpus.source.layout == "unlabelled":
+                examples = model_labelled(self._before, examples)
+            self._examples[name] = examples
+        return self._examples[name]
 
 
 def model_labelled(model: BeatModel, examples: Sequence[Example]) -> list[Example]:
