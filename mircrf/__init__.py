@@ -11,23 +11,31 @@ from mircrf.errors import InputError, MircrfError, MircrfWarning
 from mircrf.version import __version__
 
 if TYPE_CHECKING:
+    from mircrf.music.aligned_score import AlignedNote
     from mircrf.music.beat import Beat
     from mircrf.music.segment import Segment
+    from mircrf.tasks.alignment.aligning import align_score
+    from mircrf.tasks.alignment.result import Alignment
     from mircrf.tasks.beats.result import Beats
     from mircrf.tasks.beats.tracking import track_beats
     from mircrf.tasks.chords.result import Chords
     from mircrf.tasks.chords.transcription import transcribe_chords
 
 _HOMES = {
+    "AlignedNote": "mircrf.music.aligned_score",
+    "Alignment": "mircrf.tasks.alignment.result",
     "Beat": "mircrf.music.beat",
     "Beats": "mircrf.tasks.beats.result",
     "Chords": "mircrf.tasks.chords.result",
     "Segment": "mircrf.music.segment",
+    "align_score": "mircrf.tasks.alignment.aligning",
     "track_beats": "mircrf.tasks.beats.tracking",
     "transcribe_chords": "mircrf.tasks.chords.transcription",
 }
 
 __all__ = [
+    "AlignedNote",
+    "Alignment",
     "Beat",
     "Beats",
     "Chords",
@@ -36,6 +44,7 @@ __all__ = [
     "MircrfWarning",
     "Segment",
     "__version__",
+    "align_score",
     "track_beats",
     "transcribe_chords",
 ]

@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli import beats, chords, evaluate_beats, evaluate_chords, run, train_chords, view
+from mircrf.cli import (
+    align,
+    beats,
+    chords,
+    evaluate_align,
+    evaluate_beats,
+    evaluate_chords,
+    run,
+    train_chords,
+    view,
+)
 from mircrf.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -13,10 +23,12 @@ train = typer.Typer(no_args_is_help=True, help="Adapt a model to your own labell
 
 app.command("chords")(chords.command)
 app.command("beats")(beats.command)
+app.command("align")(align.command)
 app.command("view")(view.command)
 app.command("run")(run.command)
 evaluate.command("chords")(evaluate_chords.command)
 evaluate.command("beats")(evaluate_beats.command)
+evaluate.command("align")(evaluate_align.command)
 train.command("chords")(train_chords.command)
 app.add_typer(evaluate, name="evaluate")
 app.add_typer(train, name="train")

@@ -11,6 +11,7 @@ from mircrf.storage.atomic import check_writable
 
 # Each module has `run_experiment(run: Run) -> Results`, which also saves its model.
 _EXPERIMENTS = {
+    "alignment": "mircrf.experiments.alignment.experiment",
     "beats": "mircrf.experiments.beats.experiment",
     "chords": "mircrf.experiments.chords.experiment",
 }

@@ -1,0 +1,64 @@
+"""`mircrf align`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mircrf.cli.batch import Output, Task, run_batch
+from mircrf.cli.tables import print_table
+
+if TYPE_CHECKING:
+    from mircrf.music.aligned_score import AlignedScore
+
+
+def command(
+    audio: Annotated[
+        Path,
+        typer.Argument(
+            readable=False,
+            help="An audio or video file, a folder of them, or - for standard input.",
+        ),
+    ],
+    score: Annotated[
+        Path, typer.Argument(readable=False, help="MusicXML, .mxl, MIDI, kern or ABC.")
+    ],
+    output: Output = None,
+    format_name: Annotated[
+        str | None, typer.Option("--format", metavar="NAME", help="csv, json, midi or tempo.")
+    ] = None,
+    transposition: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Semitones that the recording is above the score, if known."
+        ),
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
+    ] = None,
+) -> None:
+    """Find when each note of a score is played in a recording, repeats and all."""
+    from mircrf.io.alignment_formats import ALIGNMENT_FORMATS
+    from mircrf.tasks.alignment.aligning import Aligner
+
+    aligner = Aligner(score, transposition=transposition, model=model)
+    task = Task("Aligning", ALIGNMENT_FORMATS, lambda path, _: aligner.align(path), _show)
+    run_batch(task, [audio], output, format_name, also_read=[score, model])
+
+
+def _show(alignment: "AlignedScore") -> None:
+    """A line for each bar as it is played."""
+    from itertools import groupby
+    from statistics import fmean
+
+    moved = f", transposed by {alignment.transposition:+d}" if alignment.transposition else ""
+    print(
+        f"{len(alignment)} notes, confidence {alignment.confidence:.0%}, "
+        f"A = {alignment.tuning:g} Hz{moved}\n"
+    )
+    bars = (list(notes) for _, notes in groupby(alignment, lambda note: note.bar))
+    rows = [
+        (str(bar[0].bar), f"{bar[0].seconds:.3f}", f"{fmean(n.confidence for n in bar):.0%}")
+        for bar in bars
+    ]
+    print_table(("bar", "first note", "confidence"), rows)

@@ -1,0 +1,1 @@
+"""Performances with their scores and the true time of each note."""

@@ -1,0 +1,72 @@
+"""Tables of note onsets, with the columns `score_quarter`, `seconds` and perhaps `midi_pitch`."""
+
+import csv
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from mircrf.errors import InputError
+from mircrf.io.text import read_text
+from mircrf.storage.atomic import PathLike
+
+_COLUMNS = ("score_quarter", "seconds", "midi_pitch")
+
+
+class Onsets(NamedTuple):
+    quarters: np.ndarray
+    pitches: np.ndarray | None
+    seconds: np.ndarray
+
+
+def read_onsets(path: PathLike) -> Onsets:
+    return parse_onsets(read_text(path), str(path))
+
+
+def parse_onsets(text: str, name: str) -> Onsets:
+    """A title may stand above the header. Blank rows and `#` comments are skipped."""
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.replace("\ufeff", "").split("\n"), start=1)
+        if line.strip(' \t,;|"') and not line.lstrip().startswith("#")
+    ]
+    for index, (_, line) in enumerate(lines):
+        separator = max(",;\t|", key=line.count)
+        header = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in _cells(line, separator)]
+        if {"score_quarter", "seconds"} <= set(header):
+            rows = lines[index + 1 :]
+            break
+    else:
+        raise InputError(f"{name}: no header names the columns score_quarter and seconds")
+
+    places = {column: header.index(column) for column in _COLUMNS if column in header}
+    values = []
+    for number, line in rows:
+        cells = _cells(line, separator)
+        if any(cells[len(header) :]):
+            raise InputError(f"{name}: line {number} has more values than the header has columns")
+        cells += [""] * len(header)
+        values.append(
+            [_number(cells[at], f"{name}: line {number}: {c}") for c, at in places.items()]
+        )
+    quarters, seconds, *pitches = np.array(values).reshape(-1, len(places)).T
+    return Onsets(quarters, np.round(pitches[0]) if pitches else None, seconds)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def _number(cell: str, place: str) -> float:
+    try:
+        value = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{place} is {cell[:40]!r}, not a number")
+    return value

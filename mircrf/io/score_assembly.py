@@ -1,0 +1,109 @@
+"""From each part's bars, as a notation reader finds them, to one score."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import NamedTuple
+
+from mircrf.music.score import Bar, Score, ScoreNote, Sign
+
+_TOLERANCE = 0.02  # quarters; exporters round tuplets
+_WORDS = {
+    Sign.DA_CAPO: r"\bda\s*capo\b|\bd\.\s*c\b",
+    Sign.DAL_SEGNO: r"\bdal\s*segno\b|\bd\.\s*s\b",
+    Sign.TO_CODA: r"\bto\s+coda\b|^\W*al(la)?\s+coda\W*$",
+    Sign.CODA: r"^\W*coda\W*$",
+    Sign.FINE: r"^\W*fine\W*$",
+}
+
+
+class WrittenNote(NamedTuple):
+    """Its position counts from the start of its bar."""
+
+    note: ScoreNote
+    tie_start: bool = False
+    tie_stop: bool = False
+
+
+@dataclass
+class WrittenBar:
+    """`metre` is the length of a full bar and that of a beat, in quarters, if the bar sets them."""
+
+    number: int | None = None
+    length: float = 0.0
+    metre: tuple[float, float] | None = None
+    signs: Sign = Sign.NONE
+    notes: list[WrittenNote] = field(default_factory=list)
+    tempos: dict[float, float] = field(default_factory=dict)
+
+    def count_back_graces(self) -> None:
+        """Turn `grace` from 1, 2, ... in the order written into ..., -2, -1."""
+        last: dict[float, int] = {}
+        for note, *_ in self.notes:
+            last[note.quarter] = max(last.get(note.quarter, 0), note.grace)
+        for index, written in enumerate(self.notes):
+            if (note := written.note).grace:
+                counted = note._replace(grace=note.grace - last[note.quarter] - 1)
+                self.notes[index] = written._replace(note=counted)
+
+
+def signs_in_words(text: str) -> Sign:
+    found = (sign for sign, pattern in _WORDS.items() if re.search(pattern, text[:200], re.I))
+    return next(found, Sign.NONE)
+
+
+def assemble(name: str, parts: Sequence[Sequence[WrittenBar]]) -> Score:
+    """A bar is as long as its longest part, and a mark in any part holds for all."""
+    bars: list[Bar] = []
+    written: list[WrittenNote] = []
+    tempos: dict[float, float] = {}
+    start, full, beat = 0.0, 4.0, 1.0
+    for column in zip_longest(*parts, fillvalue=WrittenBar()):
+        full, beat = next((bar.metre for bar in column if bar.metre), (full, beat))
+        length = max(bar.length for bar in column) or full
+        signs = Sign.NONE
+        for part, bar in enumerate(column):
+            signs |= bar.signs
+            bar.count_back_graces()
+            tempos |= {start + offset: tempo for offset, tempo in bar.tempos.items()}
+            for note, *ties in bar.notes:
+                placed = note._replace(quarter=round(start + note.quarter, 9), part=part)
+                written.append(WrittenNote(placed, *ties))
+        following = bars[-1].number + 1 if bars else 1
+        number = next((bar.number for bar in column if bar.number is not None), following)
+        missing = full - length if _is_pickup(bars, length, full, signs) else 0.0
+        bars.append(Bar(start, length, number, beat, missing, signs))
+        start += length
+    endings = {round(bar.start, 6) for bar in bars if Sign.LATER_ENDING in bar.signs}
+    notes = sorted(_merge_ties(written, endings))
+    return Score(name, tuple(notes), tuple(bars), tuple(sorted(tempos.items())))
+
+
+def _is_pickup(earlier: Sequence[Bar], length: float, full: float, signs: Sign) -> bool:
+    """A short bar that opens the piece, or that completes the short bar before it."""
+    if length > full - _TOLERANCE or Sign.LATER_ENDING in signs:
+        return False
+    if not earlier:
+        return True
+    return not earlier[-1].missing and abs(earlier[-1].length + length - full) < _TOLERANCE
+
+
+def _merge_ties(written: Sequence[WrittenNote], endings: set[float]) -> Iterator[ScoreNote]:
+    held: dict[tuple[int, int], list[ScoreNote]] = {}
+    for note, tie_start, tie_stop in sorted(written):
+        waiting = held.setdefault((note.part, note.pitch), [])
+        while waiting and waiting[0].quarter + waiting[0].duration < note.quarter - _TOLERANCE:
+            yield waiting.pop(0)
+        meets = (x for x in waiting if abs(x.quarter + x.duration - note.quarter) <= _TOLERANCE)
+        if tie_stop and (head := next(meets, None)):
+            waiting.remove(head)
+            duration = note.quarter + note.duration - head.quarter
+            note = head._replace(duration=duration, fermata=head.fermata or note.fermata)
+        elif tie_stop and round(note.quarter, 6) in endings:
+            continue  # It is tied from the bar before the first ending.
+        if tie_start:
+            waiting.append(note)
+        else:
+            yield note
+    yield from (note for waiting in held.values() for note in waiting)

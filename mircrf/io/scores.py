@@ -1,0 +1,55 @@
+"""Any score file as a `Score`. The content decides the format, not the extension."""
+
+import re
+from dataclasses import replace
+
+from mircrf.errors import InputError
+from mircrf.io.files import open_input
+from mircrf.io.score_musicxml import MAX_SCORE_BYTES, parse_compressed_musicxml, parse_musicxml
+from mircrf.io.score_text import parse_abc, parse_kern
+from mircrf.io.text import decode_text
+from mircrf.music.score import Score, ScoreNote
+from mircrf.storage.atomic import PathLike
+
+_MAX_QUARTERS = 1e6
+
+
+def read_score(path: PathLike) -> Score:
+    with open_input(path) as stream:
+        content = stream.read(MAX_SCORE_BYTES + 1)
+    if len(content) > MAX_SCORE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_SCORE_BYTES >> 20} MiB for scores")
+    return parse_score(content, str(path))
+
+
+def parse_score(content: bytes, name: str) -> Score:
+    score = _parse(content, name)
+    # Two voices of one part that share a note play it once; sorting leaves the longer one last.
+    notes: dict[tuple[float, ...], ScoreNote] = {
+        (round(note.quarter, 6), note.grace, note.pitch, note.part): note for note in score.notes
+    }
+    if not any(note.grace == 0 for note in score.notes):
+        raise InputError(f"{name}: has no pitched notes")
+    for note in score.notes:
+        if not 0 <= note.pitch <= 127:
+            raise InputError(f"{name}: the note at quarter {note.quarter:g} is beyond MIDI's range")
+        if note.quarter + note.duration > _MAX_QUARTERS:
+            raise InputError(f"{name}: longer than the limit of {_MAX_QUARTERS:.0f} quarters")
+    return replace(score, notes=tuple(sorted(notes.values())))
+
+
+def _parse(content: bytes, name: str) -> Score:
+    if content.startswith(b"MThd") or content[8:12] == b"RMID":
+        from mircrf.io.score_midi import parse_midi_score
+
+        return parse_midi_score(content, name)
+    if content.startswith(b"PK"):
+        return parse_compressed_musicxml(content, name)
+    narrow = content[: 2**16].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    if narrow.lstrip().startswith(b"<"):
+        return parse_musicxml(content, name)
+    if re.search(rb"(^|[\r\n\t])\*\*kern", narrow):
+        return parse_kern(decode_text(content, name), name)
+    if re.search(rb"(^|[\r\n])K: ?\w", narrow) and re.search(rb"(^|[\r\n])[XTML]:", narrow):
+        return parse_abc(decode_text(content, name), name)
+    raise InputError(f"{name}: not a score in MusicXML, MIDI, kern or ABC")

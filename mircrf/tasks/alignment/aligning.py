@@ -1,0 +1,127 @@
+"""From a recording and a score to the time of every note."""
+
+import os
+import warnings
+
+import numpy as np
+
+from mircrf.errors import InputError, MircrfWarning
+from mircrf.features.alignment_spectra import (
+    FRAME_RATE,
+    SAMPLE_RATE,
+    frame_seconds,
+    semitone_spectra,
+)
+from mircrf.io.audio import Audio, load_audio
+from mircrf.io.scores import read_score
+from mircrf.storage.atomic import PathLike
+from mircrf.tasks.alignment.confidence import confidence_cues, coverage
+from mircrf.tasks.alignment.model import AlignmentModel, load_model
+from mircrf.tasks.alignment.note_network import Activations, activations, sigmoid
+from mircrf.tasks.alignment.result import Alignment
+from mircrf.tasks.alignment.route import Route, find_route
+from mircrf.tasks.alignment.states import States
+from mircrf.tasks.alignment.timing import played_notes, time_notes, time_states
+from mircrf.tasks.alignment.warping import Warp, aligned_notes
+
+DOUBTFUL_BELOW = 0.5
+_MAX_TRANSPOSITION = 48
+
+
+def align_score(
+    audio: Audio,
+    score: PathLike,
+    *,
+    sr: float | None = None,
+    transposition: int | None = None,
+    model: PathLike | None = None,
+) -> Alignment:
+    """Find when each note of a score is played, and which repeats are taken.
+
+    Parameters
+    ----------
+    audio
+        An audio or video file, or an array of samples.
+    score
+        A MusicXML, .mxl, MIDI, kern or ABC file.
+    sr
+        The sample rate of an array.
+    transposition
+        Semitones by which the recording is above the score. Without it, up to 12 either way are
+        tried.
+    model
+        A model from ``mircrf run``, in place of the shipped one.
+
+    Warns
+    -----
+    MircrfWarning
+        If the recording does not seem to be of this score, or the repeat signs are malformed.
+
+    Examples
+    --------
+    >>> alignment = align_score("sonata.flac", "sonata.musicxml")  # doctest: +SKIP
+    >>> alignment[0].seconds, alignment[0].bar  # doctest: +SKIP
+    >>> alignment.save("sonata.mid")  # doctest: +SKIP
+    """
+    return Aligner(score, transposition=transposition, model=model).align(audio, sr)
+
+
+class Aligner:
+    """Reads a score and a model once, for any number of recordings."""
+
+    def __init__(
+        self, score: PathLike, *, transposition: int | None = None, model: PathLike | None = None
+    ) -> None:
+        if transposition is not None and not (
+            isinstance(transposition, int | np.integer) and abs(transposition) <= _MAX_TRANSPOSITION
+        ):
+            raise InputError(
+                f"transposition: expected whole semitones from -{_MAX_TRANSPOSITION} to "
+                f"{_MAX_TRANSPOSITION}, not {transposition!r}"
+            )
+        if not isinstance(score, str | os.PathLike):
+            raise InputError(f"score: expected the path of a file, not {type(score).__name__}")
+        self._model, self._transposition = load_model(model), transposition
+        self._states = States(read_score(score))
+        if flaws := self._states.routes.flaws:
+            others = f" (and {len(flaws) - 1} more)" if len(flaws) > 1 else ""
+            message = f"{score}: {flaws[0]}{others}; the recording decides what is repeated"
+            warnings.warn(message, MircrfWarning, stacklevel=3)
+
+    def align(self, audio: Audio, sr: float | None = None) -> Alignment:
+        name = str(audio) if isinstance(audio, str | os.PathLike) else "samples"
+        heard, tuning = self._listen(audio, sr, name)
+        route = find_route(self._states, heard, self._transposition)
+        alignment = follow_route(self._model, self._states, route, heard, tuning)
+        if alignment.confidence < DOUBTFUL_BELOW:
+            message = (
+                f"{name}: does not seem to be a recording of {self._states.score.name} "
+                f"(confidence {alignment.confidence:.2f})"
+            )
+            warnings.warn(message, MircrfWarning, stacklevel=3)
+        return alignment
+
+    def _listen(self, audio: Audio, sr: float | None, name: str) -> tuple[Activations, float]:
+        spectra = semitone_spectra(load_audio(audio, sr, rate=SAMPLE_RATE))
+        if not spectra.long.any():
+            raise InputError(f"{name}: is silent")
+        return activations(self._model.network, spectra), spectra.tuning
+
+
+def follow_route(
+    model: AlignmentModel, states: States, route: Route, heard: Activations, tuning: float = 0.0
+) -> Alignment:
+    starts = time_states(model.states, states, route, heard)
+    timed = time_notes(model.notes, states, route, starts.frames, heard)
+    confidences = sigmoid(confidence_cues(states, route, starts, timed, heard) @ model.confidence)
+    seconds = frame_seconds(timed.frames)
+    warp = Warp(states, route, frame_seconds(starts.frames))
+    return Alignment(
+        _notes=aligned_notes(states, route, seconds, confidences),
+        _ends=warp.note_ends(seconds, len(heard.onset) / FRAME_RATE),
+        _parts=tuple(states.score.notes[note].part for note in played_notes(states, route).notes),
+        _tempo=warp.tempo_curve(),
+        confidence=round(float(confidences.mean()) * coverage(states, route, starts, heard), 3),
+        transposition=int(route.transposition),
+        tuning=round(440 * 2 ** (tuning / 12), 1),
+    )
