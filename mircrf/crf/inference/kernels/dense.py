@@ -60,7 +60,7 @@ def _forward(
     for t in range(len(blocks) - 2):
         earlier, running = blocks[max(t - 1, 0)], blocks[t + 1] - blocks[t]
         if t > 0:
-            np.dot(alpha[earlier : earlier + running], moves, alpha[blocks[t] : blocks[t + 1]])
+            _multiply(alpha[earlier : earlier + running], moves, alpha[blocks[t] : blocks[t + 1]])
         for s in range(running):
             frame, row, before = firsts[s] + t, blocks[t] + s, earlier + s
             if t > 0 and len(stays):
@@ -94,7 +94,7 @@ def _backward(
     for t in range(len(blocks) - 3, -1, -1):
         continuing = blocks[t + 2] - blocks[t + 1]
         if continuing:
-            np.dot(onward[blocks[t] : blocks[t] + continuing], moves_back, beta[:continuing])
+            _multiply(onward[blocks[t] : blocks[t] + continuing], moves_back, beta[:continuing])
         for s in range(blocks[t + 1] - blocks[t]):
             frame, row, before = firsts[s] + t, blocks[t] + s, blocks[max(t - 1, 0)] + s
             if s >= continuing:
@@ -120,6 +120,26 @@ def _backward(
                     onward[before, j] = larger(onward[before, j] * beta[s, j] / divisor, floor)
             risk += leverage / divisor
     return risk
+
+
+@kernel
+def _multiply(rows: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
+    """``out = rows @ matrix``. BLAS first repacks the matrix, which a few rows do not repay."""
+    size = len(matrix)
+    if len(rows) >= min(size // 8, 24):
+        np.dot(rows, matrix, out)
+        return
+    out[:] = 0
+    for i in range(0, size - 3, 4):
+        for s in range(len(rows)):
+            a, b, c, d = rows[s, i], rows[s, i + 1], rows[s, i + 2], rows[s, i + 3]
+            for j in range(size):
+                first_two = a * matrix[i, j] + b * matrix[i + 1, j]
+                out[s, j] += first_two + c * matrix[i + 2, j] + d * matrix[i + 3, j]
+    for i in range(size - size % 4, size):
+        for s in range(len(rows)):
+            for j in range(size):
+                out[s, j] += rows[s, i] * matrix[i, j]
 
 
 @kernel
