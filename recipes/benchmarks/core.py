@@ -124,7 +124,7 @@ def report(times: dict[str, float], operations: float) -> None:
         peak = peaks["float32" if "float32" in name else "float64"]
         share = f"{operations / value / peak:6.0%} of {peak / 1e9:.0f} GFLOP/s"
         ratio = times["CRFsuite"] / value
-        print(f"  {name:34}{value:8.3f} s {ratio:6.1f}x CRFsuite {share * ('mircrf' in name)}")
+        print(f"  {name:34}{value:8.3f} s {ratio:6.2f}x CRFsuite {share * ('mircrf' in name)}")
 
 
 def objective(model: ChainCRF, data: Data) -> None:
