@@ -12,7 +12,7 @@ from mircrf.cli.tables import print_table
 from mircrf.errors import InputError
 
 if TYPE_CHECKING:
-    from mircrf.tasks.beats.result import Beats
+    from mircrf.music.pulse import Pulse
 
 
 def command(
@@ -43,7 +43,7 @@ def command(
     tracker = Tracker(model, bpm=bpm, min_bpm=min_bpm, max_bpm=max_bpm, meter=meter)
     clicks = None if click is None else _ClickWriter(click, files or [])
 
-    def analyse(path: Path, _format: str) -> "Beats":
+    def analyse(path: Path, _format: str) -> "Pulse":
         beats = tracker.track(path)
         if clicks:
             clicks.write(path, beats)
@@ -73,7 +73,7 @@ class _ClickWriter:
             raise InputError(f"--click {destination}: several inputs need {remedy}")
         refuse_overwriting(targets, inputs)
 
-    def write(self, audio: Path, beats: "Beats") -> None:
+    def write(self, audio: Path, beats: "Pulse") -> None:
         from mircrf.io.clicks import write_clicks
 
         write_clicks(self._target(audio), audio, beats)
@@ -82,7 +82,7 @@ class _ClickWriter:
         return self.path / f"{audio.stem}.clicks.wav" if self.is_folder else self.path
 
 
-def _show(beats: "Beats") -> None:
+def _show(beats: "Pulse") -> None:
     if beats:
         print(f"{beats.tempo:g} bpm, {beats.meter} beats in a bar\n")
         rows = [(f"{b.time:.3f}", str(b.position), f"{b.confidence:.0%}") for b in beats]

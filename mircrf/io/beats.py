@@ -19,6 +19,11 @@ JSON_FORMAT_VERSION = 1
 _LATEST_SECONDS = 30_000  # mir_eval's limit, beyond which times are surely not seconds
 _LONGEST_BAR = 64
 _TIME = re.compile(r"(?:\d+:){0,2}[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+# Audacity starts a line of frequencies with a backslash. A spreadsheet's #N/A is no comment.
+_BLANK_OR_COMMENT = re.compile(r"""[\s,;|"']*((\\|#(?!N/A|[A-Z/0]+[!?])).*)?""")
+# A row whose time is damaged still has a position, and must not pass for a header.
+_DATA = re.compile(r'^\s*"?[-+.,]?\d|[\t,;|] *\d[\d.]*\s*($|[\t,;|])')
+_COLUMNS = ("time|second", "position")
 _UNNUMBERED = ("", "new point")  # what Sonic Visualiser calls an instant by default
 
 Row = tuple[str, Beat]  # where in the file it stands, and what it says
@@ -46,23 +51,33 @@ def parse_beats(text: str, name: str) -> list[Beat]:
 
 def _table_rows(text: str, name: str) -> Iterator[Row]:
     lines = enumerate(text.replace("\N{NO-BREAK SPACE}", " ").split("\n"), start=1)
-    # Audacity gives a label's frequency range on a line that starts with a backslash.
-    filled = {n: line for n, line in lines if re.match(r"""[\s,;|"']*[^\s,;|"'#\\]""", line)}
-    first = next((n for n, line in filled.items() if re.match(r"""\s*"?[-+.,]?\d""", line)), None)
+    filled = {number: line for number, line in lines if not _BLANK_OR_COMMENT.fullmatch(line)}
+    first = next((number for number, line in filled.items() if _DATA.search(line)), None)
     if first is None:
         if any(not re.match(r"\W*time\b", line, re.IGNORECASE) for line in filled.values()):
             raise InputError(f"{name}: no beats found; expected a time in seconds on each line")
         return
     body = {number: line for number, line in filled.items() if number >= first}
     separator = _separator(list(body.values()), name)
+    header = [line for number, line in filled.items() if number < first][-1:]
+    columns = _named_columns(header[0], separator) if header else None
     for number, line in body.items():
-        place = f"{name}, line {number}"
-        time, *rest = _fields(line, separator)
+        place, fields = f"{name}, line {number}", _fields(line, separator)
+        time, *rest = (
+            [fields[c] for c in columns] if columns and max(columns) < len(fields) else fields
+        )
         if not _TIME.fullmatch(time):
             raise InputError(f"{place}: expected a time in seconds, not {line.strip()[:60]!r}")
         if len(rest) >= 2 and rest[0] == time:  # an Audacity point label repeats its time
             rest = rest[1:]
         yield place, Beat(_seconds(time), _position(rest[0] if rest else "", place))
+
+
+def _named_columns(header: str, separator: str) -> list[int] | None:
+    """Where the time and the position are, if this line says."""
+    names = header.lower().split(separator.strip(" ") or None)
+    found = [[n for n, name in enumerate(names) if re.search(word, name)] for word in _COLUMNS]
+    return [columns[0] for columns in found] if all(found) and found[0] != found[1] else None
 
 
 def _separator(lines: list[str], name: str) -> str:

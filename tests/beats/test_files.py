@@ -23,6 +23,7 @@ def written(tmp_path, text, encoding="utf-8"):
         "0.5\t4\n1.0\t1\n61.25\t2\n",
         "# tapped\r\n 0.5   4\r\n\r\n1 1 # here\r\n6.125e1 2.0",
         "time,position\n0.5,4\n1,1\n1:01.25,2\n,\n",
+        "position,confidence,time\n4,0.9,0.5\n1,1,1\n2,1,61.25\n",
         "Zeit;Schlag\n0,5;4\n1;1\n61,25;2\n",
         "0,5 4\n1,0 1\n61,25 2\n",
         '"0,5","4"\n"1,0","1"\n"61,25","2"\n',
@@ -42,6 +43,7 @@ def test_positions_may_be_absent(tmp_path, text):
     ("text", "message"),
     [
         ("0.5\t1\nnan\t2\n", "line 2: expected a time"),
+        ("time,position\n#N/A,1\n1.0,2\n", "line 2: expected a time"),
         ("-0.5\t1\n", "line 1: times are seconds"),
         ("441000\t1\n", "line 1: times are seconds"),
         ("0.5\t0\n", "line 1: a position in the bar counts from 1"),

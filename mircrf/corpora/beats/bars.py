@@ -13,20 +13,20 @@ _EASY_TEMPOS, _USABLE_TEMPOS = (52, 185), (36, 270)
 
 
 class Bar(NamedTuple):
-    """From `start` to `end` in quarter notes, under the time signature `count` / `unit`."""
+    """From `start` to `end` in quarter notes, under the time signature `upper` / `lower`."""
 
     start: float
     end: float
-    count: int
-    unit: int
+    upper: int
+    lower: int
 
 
 def beat_grid(bars: list[Bar], quarter_seconds: float, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The quarter and the bar position of each beat. Short bars are pickups, or lead to one."""
     quarters, positions = [], []
     for index, bar in enumerate(bars):
-        full = 4 * bar.count / bar.unit
-        ways = _COUNTS.get(bar.count, (bar.count,))
+        full = 4 * bar.upper / bar.lower
+        ways = _COUNTS.get(bar.upper, (bar.upper,))
         tempos = {way: 60 * way / (full * quarter_seconds) for way in ways}
         beats = next((w for w in ways if _EASY_TEMPOS[0] <= tempos[w] <= _EASY_TEMPOS[1]), ways[0])
         played = bar.end - bars[index - 1].start if index else 0

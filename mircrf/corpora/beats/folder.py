@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from functools import partial
 from pathlib import Path
 
@@ -9,10 +10,13 @@ import numpy as np
 
 from mircrf.corpora.beats.records import BeatRecording, BeatTrack
 from mircrf.corpora.records import digest_of
+from mircrf.errors import InputError
 from mircrf.features.rhythm import SAMPLE_RATE
 from mircrf.io.audio import audio_files, load_audio
 from mircrf.io.beats import BEAT_SUFFIXES, read_beats
 from mircrf.io.text import read_text
+
+_HEADER = re.compile(r'(?im)^(.*[,;\t])?[ "]*id[ "]*([,;\t].*)?$')
 
 
 def labelled_tracks(folder: Path) -> list[BeatTrack]:
@@ -32,7 +36,11 @@ def read_index(folder: Path) -> dict[str, dict[str, str]]:
     """The rows of the folder's index.csv by their id, if it has one."""
     if not (folder / "index.csv").is_file():
         return {}
-    text = read_text(folder / "index.csv").lstrip()
+    text = read_text(folder / "index.csv")
+    # A title may stand above the header.
+    if not (header := _HEADER.search(text)):
+        raise InputError(f"{folder / 'index.csv'}: no line names an 'id' column")
+    text = text[header.start() :]
     rows = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.partition("\n")[0].count))
     columns = [name.strip().lower() for name in next(rows, [])]
     records = (dict(zip(columns, map(str.strip, row), strict=False)) for row in rows)

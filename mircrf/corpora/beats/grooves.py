@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,7 +70,8 @@ def groove(seed: int) -> BeatPiece:
     rng = np.random.default_rng(seed)
     odds = np.array([style.weight for style in STYLES.values()])
     style = list(STYLES.values())[rng.choice(len(odds), p=odds / odds.sum())]
-    period = 60 / np.exp(rng.triangular(*np.linspace(*np.log(style.tempos), 3)))
+    slowest, fastest = np.log(style.tempos)
+    period = 60 / np.exp(rng.triangular(*np.linspace(slowest, fastest, 3)))
     bars = int(_SECONDS / period / style.meter) + 1
     notes = list(_clicks(style, bars, rng) if style.sound == "clicks" else _band(style, bars, rng))
     beats = np.arange(bars * style.meter)
@@ -156,7 +157,7 @@ def drums(style: Style, bars: int, rng: Generator) -> Iterator[Note]:
         voices.append((style.chords, rng.choice([54, 56, 60, 62, 63, 64, 70, 75]), 70))
     phrase_ends = style.meter * np.arange(4, bars, 4)
     fills = {end: rng.choice([0.5, 1, 2]) for end in phrase_ends if rng.random() < 0.4}
-    hits = [
+    hits: list[tuple[Any, Any, float]] = [
         (beat, pitch, velocity * (0.5 + 0.5 * weight))
         for pattern, pitch, velocity in voices
         for beat, weight in _hits(pattern, bars, rng)
@@ -250,7 +251,7 @@ def _tune(
         while beat < last:
             length = rng.choice(lengths)
             length += rng.integers(0, 3) * (beat + length >= last)
-            step += rng.integers(-2, 3)
+            step += int(rng.integers(-2, 3))
             pitch = lowest + (harmony.pitch(max(beat, 0), step) - lowest) % 14
             start = beat + rng.normal(0, looseness)
             if start >= 0:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 
 import numpy as np
@@ -25,8 +26,7 @@ def require_librosa() -> None:
 
 
 def librosa_beats(samples: np.ndarray) -> np.ndarray:
-    import librosa
-
+    librosa = import_module("librosa")
     return np.asarray(librosa.beat.beat_track(y=samples, sr=SAMPLE_RATE, units="time")[1])
 
 

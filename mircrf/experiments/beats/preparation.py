@@ -61,7 +61,7 @@ def recordings(job: Job) -> Iterator[BeatRecording]:
 
 
 def _write_entry(entry: Path, takes: Iterator[BeatRecording]) -> None:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for index, take in enumerate(takes):
         features = rhythm_features(take.samples)
         arrays |= {f"{index}.{key}": getattr(features, key).astype(np.float16) for key in _FEATURES}

@@ -17,7 +17,7 @@ class Lesson:
     mix: dict[str, float]
 
     def __post_init__(self) -> None:
-        if not (self.steps and sum(self.mix.values())):
+        if not (self.steps and any(self.mix.values())):
             raise InputError("steps and mix cannot be empty or 0")
 
 

@@ -104,7 +104,7 @@ def bar_excerpt(whole: BarExcerpt, rng: Generator) -> BarExcerpt:
     )
     inside = ((beats >= 0) & (beats < len(whole.inputs)))[:, None]
     inputs = whole.inputs.take(beats, axis=0, mode="clip") * inside
-    gains = rng.lognormal(0, 0.2, inputs.shape[1])
+    gains = rng.lognormal(0, 0.2, int(inputs.shape[1]))
     bands = rng.lognormal(0, 0.25, BROAD_BANDS) * (rng.random(BROAD_BANDS) > 0.12)
     gains[:TEXTURE_INPUTS] = np.resize(bands, TEXTURE_INPUTS) * (rng.random() > 0.1)
     inputs = inputs * gains.astype(np.float32) + 0.2 * rng.standard_normal(inputs.shape, np.float32)

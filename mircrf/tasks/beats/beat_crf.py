@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mircrf.crf import SparseChainCRF
+from mircrf.crf.inference.graph import GraphScores, best_paths
 from mircrf.errors import InputError
 from mircrf.features.rhythm import FRAME_RATE, frame_of
 from mircrf.tasks.beats import beat_graph as graph
@@ -19,6 +20,9 @@ ALL_TEMPOS = (0, len(PERIODS) - 1)
 _TEMPO_OF, _PHASE_OF = np.divmod(np.arange(graph.LABEL_COUNT), len(graph.PHASES))
 _CHUNK_FRAMES, _OVERLAP_FRAMES = 240 * FRAME_RATE, 20 * FRAME_RATE
 _NEARBY = np.arange(-3, 4)  # the frames within 70 ms of a beat
+_CLOSENESS = 1 - (_NEARBY / 4) ** 2
+_SAME_TEMPO = 0.12  # as a log ratio
+_STEADYING = 0.2  # the share of the CRF's edge weights that keeps a doubtful path regular
 _FEWEST_BEATS = 5
 
 logger = logging.getLogger("mircrf")
@@ -107,12 +111,29 @@ def find_beats(
 
 
 def _decoded(crf: SparseChainCRF, observations: np.ndarray) -> Found:
-    """Each beat of the best path moves to the mean of the marginals around it."""
-    frames = np.flatnonzero(_PHASE_OF[crf.predict([observations])[0]] == graph.BEAT)
-    marginals = crf.predict_marginals([observations])[0][:, _PHASE_OF == graph.BEAT].sum(axis=1)
-    around = np.pad(marginals, _NEARBY[-1])[frames[:, None] + _NEARBY + _NEARBY[-1]]
+    """Each beat of the path that follows the marginals moves to the mean of those around it."""
+    [marginals] = crf.predict_marginals([observations])
+    on_beat = marginals[:, _PHASE_OF == graph.BEAT].sum(axis=1)
+    on_tempo = marginals.reshape(len(marginals), len(PERIODS), -1).sum(axis=2)
+    frames = _consensus(crf, on_beat, on_tempo)
+    around = np.pad(on_beat, _NEARBY[-1])[frames[:, None] + _NEARBY + _NEARBY[-1]]
     mass = around.sum(axis=1)
     return Found(frames + around @ _NEARBY / (mass + 1e-12), mass.clip(max=1))
+
+
+def _consensus(crf: SparseChainCRF, on_beat: np.ndarray, on_tempo: np.ndarray) -> np.ndarray:
+    """The beats of the path whose tempo and beats are right most often, by the marginals.
+
+    The single likeliest path leans to slow tempos, whose probability is split among fewer paths.
+    """
+    alike = np.abs(np.log(PERIODS[:, None] / PERIODS)) < _SAME_TEMPO
+    gains = (on_tempo @ alike / (FRAME_RATE / 2))[:, _TEMPO_OF]
+    hits = np.convolve(on_beat, _CLOSENESS, "same")
+    # Weighing a beat by its period makes a second count the same at every tempo.
+    gains[:, _PHASE_OF == graph.BEAT] += hits[:, None] * PERIODS / (FRAME_RATE / 2)
+    edges = _STEADYING * crf.weights_["transition"][crf.graph.kinds]
+    _, states, _ = best_paths(crf.graph, GraphScores(gains, edges), np.array([0, len(gains)]))
+    return np.flatnonzero(_PHASE_OF[crf.graph.labels[states]] == graph.BEAT)
 
 
 def _joined(earlier: Found, later: Found, middle: float) -> Found:

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections import Counter
-from numbers import Real
 
 import numpy as np
 
@@ -88,7 +87,7 @@ class Tracker:
         max_bpm: float | None = None,
         meter: int | None = None,
     ) -> None:
-        if meter is not None and not (isinstance(meter, Real) and meter in METERS):
+        if meter is not None and not (_is_number(meter) and meter in METERS):
             raise InputError(
                 f"meter takes {METERS[0]} to {METERS[-1]} beats in a bar, not {meter!r}"
             )
@@ -108,7 +107,8 @@ class Tracker:
 
     def from_features(self, features: RhythmFeatures, duration: float | None = None) -> Beats:
         duration = len(features) / FRAME_RATE if duration is None else duration
-        beats, meters, intervals = [], [], []
+        beats: list[Beat] = []
+        meters, intervals = [], []
         if spans := sounding_spans(features.audible):
             hearing = Hearing(features, self._model.networks)
             evidence = hearing.beat_evidence()
@@ -144,7 +144,7 @@ def sounding_spans(audible: np.ndarray) -> list[range]:
 def _tempo_range(bpm: float | None, least: float | None, most: float | None) -> tuple[int, int]:
     """The fastest and the slowest tempo to search, as indices into `PERIODS`."""
     for name, value in {"bpm": bpm, "min_bpm": least, "max_bpm": most}.items():
-        if value is not None and not (isinstance(value, Real) and MIN_BPM <= value <= MAX_BPM):
+        if value is not None and not (_is_number(value) and MIN_BPM <= value <= MAX_BPM):
             raise InputError(f"{name} takes a tempo from {MIN_BPM} to {MAX_BPM}, not {value!r}")
     if bpm is not None:
         if least is not None or most is not None:
@@ -155,6 +155,10 @@ def _tempo_range(bpm: float | None, least: float | None, most: float | None) -> 
         raise InputError(f"min_bpm ({least:g}) is more than max_bpm ({most:g})")
     fastest, slowest = (np.abs(60 * FRAME_RATE / PERIODS - end).argmin() for end in (most, least))
     return int(fastest), int(slowest)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.integer | np.floating)
 
 
 def _prevailing_tempo(intervals: np.ndarray) -> float:

@@ -31,5 +31,7 @@ def train_model(
         l2=settings.bar_l2,
     )
     pairs = ((hearing.beat_evidence(), example.times) for hearing, example in heard)
-    beats = fit_beat_crf(pairs, settings, np.random.default_rng(seed), start and start.beats)
+    beats = fit_beat_crf(
+        pairs, settings, np.random.default_rng(seed), start.beats if start else None
+    )
     return BeatModel(beats, bars, networks)
