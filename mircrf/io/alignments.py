@@ -12,6 +12,7 @@ from mircrf.io.text import read_text
 from mircrf.storage.atomic import PathLike
 
 _COLUMNS = ("score_quarter", "seconds", "midi_pitch")
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 
 
 class Onsets(NamedTuple):
@@ -29,7 +30,7 @@ def parse_onsets(text: str, name: str) -> Onsets:
     lines = [
         (number, line)
         for number, line in enumerate(text.replace("\ufeff", "").split("\n"), start=1)
-        if line.strip(' \t,;|"') and not line.lstrip().startswith("#")
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     for index, (_, line) in enumerate(lines):
         separator = max(",;\t|", key=line.count)

@@ -70,9 +70,9 @@ def assemble(name: str, parts: Sequence[Sequence[WrittenBar]]) -> Score:
             for note, *ties in bar.notes:
                 placed = note._replace(quarter=round(start + note.quarter, 9), part=part)
                 written.append(WrittenNote(placed, *ties))
-        following = bars[-1].number + 1 if bars else 1
-        number = next((bar.number for bar in column if bar.number is not None), following)
         missing = full - length if _is_pickup(bars, length, full, signs) else 0.0
+        following = (bars[-1].number if bars else 0) + (not missing)
+        number = next((bar.number for bar in column if bar.number is not None), following)
         bars.append(Bar(start, length, number, beat, missing, signs))
         start += length
     endings = {round(bar.start, 6) for bar in bars if Sign.LATER_ENDING in bar.signs}

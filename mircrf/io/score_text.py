@@ -7,6 +7,7 @@ import contextlib
 import io
 import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 from mircrf.errors import InputError, MircrfError, MircrfWarning
@@ -18,7 +19,8 @@ _MARK_SIGNS = {"Segno": Sign.SEGNO, "Coda": Sign.CODA}
 
 
 def parse_kern(text: str, name: str) -> Score:
-    return _parse(text, "humdrum", name)
+    # music21 takes the end of a repeat for a start as well, unless something follows the `=`.
+    return _parse(re.sub(r"=:(?=[|!])", "=-:", text), "humdrum", name)
 
 
 def parse_abc(text: str, name: str) -> Score:
@@ -48,6 +50,8 @@ def _parse(text: str, notation: str, name: str) -> Score:
     except Exception as error:  # Its parsers fail with errors of every kind.
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"{name}: not readable as {notation} ({cause})") from error
+    if notation == "abc":  # It has no bar numbers, and those of music21 may start from 0.
+        parts = [[replace(bar, number=None) for bar in part] for part in parts]
     return assemble(name, parts)
 
 
@@ -67,7 +71,7 @@ def _part(part: Any) -> list[WrittenBar]:
 
 
 def _bar(measure: Any) -> WrittenBar:
-    bar = WrittenBar(getattr(measure, "number", None))
+    bar = WrittenBar(getattr(measure, "number", 0) or None)
     graces = 0
     flat = measure.flatten()
     for item in flat:

@@ -83,6 +83,13 @@ def test_silence_applause_and_a_long_pause(tmp_path):
     assert_follows(align(Piece(), samples, tmp_path), truth)
 
 
+def test_other_music_before_and_after_is_left_out(tmp_path):
+    other = Piece(16, seed=1).play(shift=1)[0]
+    samples, truth = Piece(16).play(lead=len(other) / RATE + 2)
+    samples[: len(other)] += other
+    assert_follows(align(Piece(16), np.concatenate([samples, other]), tmp_path), truth)
+
+
 def test_the_notes_of_a_spread_chord_get_their_own_times(tmp_path):
     alignment = align(Piece(), Piece().play(spread=0.09)[0], tmp_path)
     low, high = np.reshape([note.seconds for note in alignment], (-1, 2)).T

@@ -95,10 +95,11 @@ def test_midi_has_bars_tempo_and_overlapping_notes_but_no_drums():
 
 def test_kern():
     pytest.importorskip("music21")
-    text = "**kern\n*M3/4\n*MM90\n4G\n=1!|:\n4c 4e\n[2d\n=2\n4d]\n8qf#\n2e\n=3:|!\n*-\n"
+    text = "**kern\n*M3/4\n*MM90\n4G\n=1!|:\n4c 4e\n[2d\n=2\n4d]\n8qf#\n2e\n=:|!\n*-\n"
     expected = [(0, 55, 1), (1, 60, 1), (1, 64, 1), (2, 62, 3), (5, 66, 0), (5, 64, 2)]
     assert notes_of(text) == expected
     assert bar_routes(parse(text).bars).steps[2] == {0: False, 1: True}
+    assert not bar_routes(parse(text.replace("*-", "4c\n*-")).bars).flaws
     assert parse(text).tempos == ((0, 90),)
 
 
@@ -109,6 +110,7 @@ def test_abc():
         score = parse(tune + "\n" + tune.replace("X:1", "X:2"))
     assert [n.pitch for n in score.notes] == [62, 73, 73, 66, 67, 69, 71, 67, 74]
     assert [n.quarter for n in score.notes][-3:] == [4, 5, 7]
+    assert [bar.number for bar in score.bars] == [0, 1, 2, 3, 4]
     assert Sign.LATER_ENDING in score.bars[4].signs
     assert bar_routes(score.bars).steps[3][1]
 

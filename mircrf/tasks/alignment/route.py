@@ -1,5 +1,6 @@
 """The coarse pass: which states were played, in what order and key, and roughly when."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from mircrf.crf.inference.lattice_search import SearchGraph, beam_path
 from mircrf.features.alignment_spectra import LOWEST_PITCH
 from mircrf.tasks.alignment.note_network import Activations
 from mircrf.tasks.alignment.states import States, Templates
+from mircrf.tasks.alignment.trimming import really_played
 from mircrf.tasks.alignment.vectors import with_chroma
 
 POOLING = 2  # fine frames to a coarse one
@@ -20,8 +22,7 @@ _OUTSIDE_MATCH = 0.85  # of a frame's match with the whole score's pitch content
 _BEAM, _WIDTH = 60.0, 800
 _TRIAL_FRAMES, _TRIAL_KEYS = 500, 3
 _WRITTEN_KEY_BONUS = 0.02  # a frame
-_AUDIBLE = 0.1
-_LISTENING_LAGS = (0, 2, 4, 8)  # fine frames
+_CONVINCING_FIT = 0.6  # a frame; right keys score about 0.9, and wrong ones 0.3
 
 
 class Route(NamedTuple):
@@ -45,28 +46,9 @@ def find_route(states: States, heard: Activations, transposition: int | None = N
     skips = skips[[(played[k], played[k + 1]) not in real_steps for k in skips]]
     times = entered * POOLING
     times = np.insert(times, skips + 1, (times[skips] + times[skips + 1]) // 2)
-    route = Route(np.insert(played, skips + 1, played[skips] + 1), times, transposition)
-    return _without_unheard_ends(route, states, heard)
-
-
-def _without_unheard_ends(route: Route, states: States, heard: Activations) -> Route:
-    """An excerpt that nearly reaches an end of the score is cheaper to finish in silence.
-
-    One unheard state stays, as it is more likely a soft note.
-    """
-    struck = states.templates(route.transposition).struck[route.states]
-    strength = np.zeros_like(struck)
-    for lag in _LISTENING_LAGS:
-        strength = np.maximum(strength, heard.onset.take(route.frames + lag, axis=0, mode="clip"))
-    later = heard.sustain.take(route.frames + _LISTENING_LAGS[-1], axis=0, mode="clip")
-    evidence = (np.maximum(strength, later) * struck).sum(axis=1) / struck.sum(axis=1)
-    votes = np.where(evidence < _AUDIBLE, 1, -2)
-    head, tail = (
-        int(totals.argmax()) + 1 if totals.max() > 1 else 0
-        for totals in (np.cumsum(votes), np.cumsum(votes[::-1]))
-    )
-    kept = slice(head, len(votes) - tail) if head + tail < len(votes) else slice(None)
-    return Route(route.states[kept], route.frames[kept], route.transposition)
+    played = np.insert(played, skips + 1, played[skips] + 1)
+    kept = really_played(played, times, states.templates(transposition).struck, heard)
+    return Route(played[kept], times[kept], transposition)
 
 
 def _coarse_frames(heard: Activations) -> np.ndarray:
@@ -126,8 +108,13 @@ def _transposition(
     sums = activity[_TRIAL_FRAMES:] - activity[:-_TRIAL_FRAMES]
     excerpt = frames[int(sums.argmax()) if len(sums) else 0 :][:_TRIAL_FRAMES]
 
+    @cache
     def fit(shift: int) -> float:
         bonus = _WRITTEN_KEY_BONUS * len(excerpt) * (shift == 0)
         return _search(states, edges, shift, excerpt)[1] + bonus
 
-    return max(dict.fromkeys([0, *likely.tolist()]), key=fit)
+    best = max([0, *likely.tolist()], key=fit)
+    # The histogram of an excerpt can be unlike that of its score.
+    return (
+        best if fit(best) > _CONVINCING_FIT * len(excerpt) else max([best, *range(-6, 7)], key=fit)
+    )
