@@ -41,7 +41,8 @@ def _midi(alignment: AlignedScore) -> bytes:
             spans[part][pitch, round(1000 * note.seconds)] = round(1000 * end)
     midi = mido.MidiFile(ticks_per_beat=_TICKS_PER_QUARTER)
     for index, part in enumerate(sorted(spans)):
-        events, next_start = [], {}
+        events = []
+        next_start: dict[int, int] = {}
         for (pitch, start), end in sorted(spans[part].items(), reverse=True):
             # A release after the next attack of its pitch would cut that note off.
             release = max(min(end, next_start.get(pitch, end)), start + 1)
