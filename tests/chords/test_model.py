@@ -142,6 +142,7 @@ def test_refuses_a_damaged_or_foreign_model(tmp_path, damage, cause):
 
 @pytest.mark.parametrize("name", ["classic", "learned"])
 def test_models_of_format_1_still_give_their_chords(name):
+    """These files stand for what users have stored, so never make them again."""
     stored = ROOT / "tests/chords/stored"
     chords = transcribe_chords(DEMO, model=stored / f"{name}-1.model")
     expected = np.load(stored / f"{name}-1.npy")

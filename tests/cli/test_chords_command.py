@@ -102,3 +102,14 @@ def test_start_up_leaves_slow_libraries_alone(arguments, unwanted):
     imported = {line.rpartition("|")[2].strip() for line in report.splitlines()}
     assert "typer" in imported
     assert not imported & unwanted
+
+
+def test_changes_on_beats_and_a_sheet_in_bars(cli, tmp_path):
+    beats = {line.split()[0] for line in cli("beats", DEMO).out.splitlines()}
+    changes = cli("chords", DEMO, "--on-beats").out.split()[3::3]
+    assert len(changes) >= 9
+    assert set(changes) <= beats
+    cli("chords", DEMO, "-o", tmp_path / "demo.txt")
+    assert "| F . . . | C/E . . . | Dm . . . |" in " ".join(
+        (tmp_path / "demo.txt").read_text().split()
+    )

@@ -22,7 +22,7 @@ from mircrf.tasks.chords.settings import TrainerSettings
 from mircrf.tasks.chords.training import adapt_model
 
 _FOLDS = 3
-_L2 = 1.0
+_L2 = 10.0
 _TRAINER = TrainerSettings(max_iter=20, max_minutes=30)
 
 logger = logging.getLogger("mircrf")
