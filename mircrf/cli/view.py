@@ -17,6 +17,9 @@ def command(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", show_default="STEM.html", help="The page."),
     ] = None,
+    score: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A score to follow as a piano roll.")
+    ] = None,
     reference: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Chords to compare ours with.")
     ] = None,
@@ -33,11 +36,12 @@ def command(
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: end the name with .html")
     check_writable(output)
-    refuse_overwriting([output], [audio, reference, fix, model])
+    refuse_overwriting([output], [audio, score, reference, fix, model])
     truth = read_chords(reference) if reference else []
     with status(f"Analysing {audio.name}"):
         chords = mircrf.transcribe_chords(audio, model=model, fix=fix)
         check_length(audio, chords[-1].end)
         beats = [(beat.time, beat.position) for beat in mircrf.track_beats(audio)]
-        write_text(output, player_page(audio, chords, beats, reference=truth))
+        notes = mircrf.align_score(audio, score) if score else None
+        write_text(output, player_page(audio, chords, beats, reference=truth, score=notes))
     say(f"saved {output}")

@@ -24,7 +24,9 @@ def html(browser, cli, tmp_path_factory):
     folder = tmp_path_factory.mktemp("player")
     (folder / "ref.lab").write_text(DEMO_LABELS.read_text().replace("D:min", "D:maj"))
     audio = shutil.copy(DEMO, folder / f"{TITLE}.ogg")
-    assert cli("view", audio, "--reference", "ref.lab", "-o", "a.html", cwd=folder).returncode == 0
+    transcribe_chords(DEMO).save(folder / "score.mid")
+    options = ["--reference", "ref.lab", "--score", "score.mid", "-o", "a.html"]
+    assert cli("view", audio, *options, cwd=folder).returncode == 0
     return folder / "a.html"
 
 
@@ -108,6 +110,11 @@ def test_marks_where_the_reference_differs(page):
 
     assert colour_at("6.5") == [0xF5, 0xA3, 0x9D]
     assert colour_at("9") == [0xEE, 0xF1, 0xF5]
+
+
+def test_the_piano_roll_has_the_notes_of_the_moment(page):
+    sounding = "song.notes.filter(([start, end]) => start < 6.5 && 6.5 < end).map((n) => n[2] % 12)"
+    assert set(page.evaluate(sounding)) == {2, 5, 9}
 
 
 def test_fits_a_phone(page):

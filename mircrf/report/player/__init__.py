@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from string import Template
 
+from mircrf.music.aligned_score import AlignedScore
 from mircrf.music.chart import Chart
-from mircrf.music.note import Note
 from mircrf.music.segment import Segment
 from mircrf.report.player.naming import chord_record, naming_tables
 from mircrf.report.player.sound import sound_record
@@ -24,7 +24,7 @@ def player_page(
     beats: Sequence[tuple[float, int]],
     *,
     reference: Sequence[Segment] = (),
-    notes: Sequence[Note] = (),
+    score: AlignedScore | None = None,
 ) -> str:
     """`beats` holds each beat's time and its position in the bar."""
     song = {
@@ -33,7 +33,7 @@ def player_page(
         "chords": [_timed(segment) for segment in chords],
         "reference": [_timed(segment) for segment in reference],
         "beats": list(beats),
-        "notes": [(round(note.start, 3), round(note.end, 3), note.pitch) for note in notes],
+        "notes": _piano_roll(score) if score else [],
         **naming_tables(chords.key),
         **sound_record(audio),
     }
@@ -46,6 +46,11 @@ def player_page(
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _piano_roll(score: AlignedScore) -> list[tuple[float, float, int]]:
+    ends = (round(end, 3) for end in score._ends)
+    return [(note.seconds, end, note.midi_pitch) for note, end in zip(score, ends, strict=True)]
 
 
 def _source(name: str) -> str:
