@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import NamedTuple
 
+from mircrf.errors import InputError
 from mircrf.music.score import Bar, Score, ScoreNote, Sign
 
+_MAX_CELLS = 1_000_000
 _TOLERANCE = 0.02  # quarters; exporters round tuplets
 _WORDS = {
     Sign.DA_CAPO: r"\bda\s*capo\b|\bd\.\s*c\b",
@@ -55,6 +57,8 @@ def signs_in_words(text: str) -> Sign:
 
 def assemble(name: str, parts: Sequence[Sequence[WrittenBar]]) -> Score:
     """A bar is as long as its longest part, and a mark in any part holds for all."""
+    if len(parts) * max(map(len, parts), default=0) > _MAX_CELLS:
+        raise InputError(f"{name}: its parts have more than the limit of {_MAX_CELLS} bars in all")
     bars: list[Bar] = []
     written: list[WrittenNote] = []
     tempos: dict[float, float] = {}

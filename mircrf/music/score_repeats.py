@@ -1,5 +1,6 @@
 """Which bar may follow which. Nothing counts the passes: the recording says what was played."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -46,11 +47,12 @@ def _add_endings(bars: Sequence[Bar], routes: Routes) -> set[int]:
             routes.flaws.append(f"the ending at bar {bars[index].number} has no first ending")
 
     returns = Sign.REPEAT_END | Sign.DA_CAPO | Sign.DAL_SEGNO | Sign.FINE | Sign.TO_CODA
+    closings = _marked(bars, Sign.REPEAT_END | Sign.ENDING_STOP)
     implied_ends = set()
     for first, *later in groups:
         if not later:
-            closing = _marked(bars[first:], Sign.REPEAT_END | Sign.ENDING_STOP) or [0]
-            later = [first + closing[0] + 1]
+            closing = bisect_left(closings, first)
+            later = [closings[closing] + 1 if closing < len(closings) else first + 1]
         if not _marked(bars[first : later[0]], returns):
             routes.flaws.append(f"the first ending at bar {bars[first].number} has no repeat sign")
             implied_ends.add(later[0] - 1)
@@ -97,7 +99,8 @@ def _add_jumps(bars: Sequence[Bar], routes: Routes) -> None:
     # The music may go on after a da capo: from its Fine, or from where it leaves for the coda.
     resumptions = sorted({*codas, *(index + 1 for index in jumps)} - {len(bars)})
     for index in _marked(bars, Sign.FINE | Sign.TO_CODA | Sign.CODA):
-        onward = [target for target in resumptions if target > index][:_MOST_TARGETS]
+        first = bisect_left(resumptions, index + 1)
+        onward = resumptions[first : first + _MOST_TARGETS]
         routes.steps[index] |= dict.fromkeys(onward, True)
         # A bare coda sign on a bar line may have been filed under either of its bars.
         if index and Sign.CODA in bars[index].signs:
