@@ -1,5 +1,6 @@
 """The `mircrf` command. Each subcommand imports its library only when it runs."""
 
+import gc
 import logging
 import os
 import signal
@@ -13,6 +14,8 @@ def main() -> None:
     # Our matrices are too small for BLAS threads, which would spin and double the CPU time.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Imports make many objects and little garbage, so collecting often would only cost time.
+    gc.set_threshold(100_000)
 
     from mircrf.cli.app import app
     from mircrf.cli.messages import StatusHandler, say, show_warning

@@ -40,14 +40,14 @@ def log_frequency_spectrum(
     samples: np.ndarray, *, window: int, hop: int, roll_on: float = 0.0
 ) -> np.ndarray:
     """Magnitudes at `BIN_PITCHES`, less the lowest frequencies with `roll_on` of the energy."""
-    kernel = _log_frequency_kernel(window)
+    bands = _kernel_bands(window)
     blocks = []
     for magnitudes in magnitude_blocks(samples, window=window, hop=hop):
         if roll_on:
             energy = np.cumsum(magnitudes**2, axis=1)
             # The two bins below the cut are the flank of the first peak that stays.
             magnitudes[:, :-2][energy[:, 2:] < roll_on * energy[:, -1:]] = 0
-        blocks.append(magnitudes[:, : len(kernel)] @ kernel)
+        blocks.append(np.hstack([magnitudes[:, rows] @ weights for rows, weights in bands]))
     return np.concatenate(blocks)
 
 
@@ -57,6 +57,16 @@ def raised_cosine(distance: np.ndarray) -> np.ndarray:
 
 
 @cache
+def _kernel_bands(window: int) -> list[tuple[slice, np.ndarray]]:
+    """The kernel in runs of pitch bins, each cut down to the few Fourier bins that it weighs."""
+    bands = []
+    for columns in np.array_split(_log_frequency_kernel(window), 8, axis=1):
+        used = np.flatnonzero(columns.any(axis=1))
+        rows = slice(used[0], used[-1] + 1)
+        bands.append((rows, columns[rows].copy()))
+    return bands
+
+
 def _log_frequency_kernel(window: int) -> np.ndarray:
     """(Fourier bins, pitch bins): the mean, around each pitch, of the interpolated spectrum."""
     offsets = np.linspace(-1, 1, 129)

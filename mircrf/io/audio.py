@@ -99,12 +99,24 @@ def _decode_with_av(stream: BinaryIO, name: str) -> Iterator[Block]:
             for (rate, *_), run in groupby(
                 frames, lambda f: (f.rate, f.format.name, f.layout.name)
             ):
-                converter = av.AudioResampler(format="fltp", frame_size=_BLOCK_FRAMES)
-                for frame in run:
-                    yield from ((rate, _planes(block)) for block in converter.resample(frame))
-                yield from ((rate, _planes(block)) for block in converter.resample(None))
+                converter = av.AudioResampler(format="fltp")
+                for block in _gathered(run):
+                    yield from ((rate, _planes(frame)) for frame in converter.resample(block))
     except (av.FFmpegError, OSError) as error:
         raise InputError(f"{name}: not audio, or too damaged to decode") from error
+
+
+def _gathered(frames: Iterable["av.AudioFrame"]) -> Iterator["av.AudioFrame"]:
+    """Long blocks, since handling each short frame in Python would cost more than decoding it."""
+    import av
+
+    queue = av.AudioFifo()
+    for frame in frames:
+        queue.write(frame)
+        if queue.samples >= _BLOCK_FRAMES and (block := queue.read()):
+            yield block
+    if block := queue.read():
+        yield block
 
 
 def _planes(frame: "av.AudioFrame") -> np.ndarray:
