@@ -2,8 +2,24 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
+
+from mircrf.errors import InputError
+
+
+@dataclass(frozen=True)
+class Split:
+    """Shares of the groups: for networks, for the CRF above them, and for scoring."""
+
+    pretrain: float = 0.0
+    train: float = 0.0
+    test: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.pretrain + self.train + self.test <= 1 + 1e-9:
+            raise InputError("the shares must sum to more than 0 and at most 1")
 
 
 def stable_seed(*parts: object) -> int:

@@ -28,13 +28,13 @@ def test_folders_are_paired_by_stem_and_weighted_by_duration(cli, tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
     result = cli("evaluate", "chords", "ref", "est", cwd=tmp_path)
-    scores = dict(line.split() for line in result.out.splitlines())
+    scores = dict(line.split()[:2] for line in result.out.splitlines())
     assert (result.returncode, scores["majmin"], scores["root"]) == (0, "75.00", "100.00")
 
     (tmp_path / "est/short.lab").unlink()
     result = cli("evaluate", "chords", "ref", "est", "--json", cwd=tmp_path)
     assert (result.returncode, json.loads(result.out)["skipped"]) == (1, ["short"])
-    assert "short.lab: est has no estimate" in result.err
+    assert "short.lab: there is no estimate" in result.err
 
 
 def test_reproduces_the_scores_that_mir_eval_expects(cli, data, tmp_path):

@@ -4,22 +4,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mircrf.errors import InputError
+from mircrf.experiments.splits import Split
 from mircrf.tasks.alignment.note_training import NetworkSettings
 
 Structure = Literal["markov", "semi-markov", "hidden-tempo"]
-
-
-@dataclass(frozen=True)
-class Split:
-    """Shares of a corpus's pieces: for the note network, for the CRFs, and for scoring."""
-
-    pretrain: float = 0.0
-    train: float = 0.0
-    test: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not 0 < self.pretrain + self.train + self.test <= 1 + 1e-9:
-            raise InputError("the shares must sum to more than 0 and at most 1")
 
 
 @dataclass(frozen=True)

@@ -8,20 +8,7 @@ from typing import Literal
 from mircrf.corpora import folder
 from mircrf.corpora.records import Track
 from mircrf.errors import InputError
-from mircrf.experiments.splits import split_groups
-
-
-@dataclass(frozen=True)
-class Split:
-    """Shares of the groups: for networks, for the CRF above them, and for scoring."""
-
-    pretrain: float = 0.0
-    train: float = 0.0
-    test: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not 0 < self.pretrain + self.train + self.test <= 1 + 1e-9:
-            raise InputError("the shares must sum to more than 0 and at most 1")
+from mircrf.experiments.splits import Split, split_groups
 
 
 @dataclass(frozen=True)
