@@ -12,7 +12,7 @@ class Beat:
     position
         Its place in the bar, 1 being the downbeat; None in a reference that marks no bars.
     confidence
-        The model's probability of a beat within 70 ms of `time`; None in a reference.
+        From 0 to 1, how sure the model is of a beat at `time`; None in a reference.
     """
 
     time: float

@@ -24,7 +24,7 @@ from mircrf.tasks.beats.tracking import Tracker
 from mircrf.tasks.beats.training import train_model
 
 _WINDOW_SECONDS = 0.07
-_CONFIDENCE_BOUNDS = (0.5, 0.9, 0.99)
+_CONFIDENCE_BOUNDS = (0.25, 0.5, 0.75)
 
 logger = logging.getLogger("mircrf")
 

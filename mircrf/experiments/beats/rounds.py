@@ -41,13 +41,18 @@ def train_in_rounds(
             lessons.network("bar", cache / f"bar-{bar_identity}.zip"),
         )
         identity = _digest(frame_identity, bar_identity, recipe.trainer)
-        if model and item.use_train:
+        if model and item.use_train and not item.refit_l2:
             model = replace(model, networks=networks)
             continue
+        identity = _digest(identity, item.refit_l2) if item.refit_l2 else identity
         try:
             model = load_model(checkpoint := cache / f"round-{identity}.model")
         except InputError:
-            model = train_model(training, networks, recipe.trainer, recipe.seed, model)
+            trainer = replace(recipe.trainer, l2=item.refit_l2 or recipe.trainer.l2)
+            refitted = train_model(
+                training, networks, trainer, recipe.seed, near_hmm=bool(item.refit_l2)
+            )
+            model = replace(refitted, bars=model.bars) if model and item.use_train else refitted
             model.save(checkpoint)
     assert model is not None
     return model
@@ -99,7 +104,7 @@ def model_labelled(model: BeatModel, examples: Sequence[Example]) -> list[Exampl
     logger.info("labelling %d recordings", len(examples))
     tracker, ranked = Tracker(model), []
     for example in examples:
-        if beats := tracker.from_features(example.features):
+        if beats := tracker.from_features(example.features, marginals=True):
             positions = np.array([beat.position for beat in beats])
             is_regular = (positions[1:] == positions[:-1] % (beats.meter or 1) + 1).all()
             labelled = replace(example, times=beats.times, positions=positions * is_regular)

@@ -26,12 +26,14 @@ class Round:
     """Both networks go on from the round before, whose model labels any unlabelled audio.
 
     The CRFs are then fitted on the `train` shares. With `use_train`, those shares go to the
-    networks instead, and the CRFs stay as they are.
+    networks too, and the CRFs stay as they are unless `refit_l2` is set. Then the beat CRF is
+    fitted again, under that penalty on its distance from the weights of an HMM.
     """
 
     frame_network: Lesson
     bar_network: Lesson
     use_train: bool = False
+    refit_l2: float = 0.0
 
     @property
     def corpora(self) -> list[str]:

@@ -23,6 +23,8 @@ _NEARBY = np.arange(-3, 4)  # the frames within 70 ms of a beat
 _CLOSENESS = 1 - (_NEARBY / 4) ** 2
 _SAME_TEMPO = 0.12  # as a log ratio
 _STEADYING = 0.2  # the share of the CRF's edge weights that keeps a doubtful path regular
+_PRIOR_LOGIT = -1.5  # of a frame being on a beat, as the network is trained
+_STIFFNESS = 100  # a ratio r between two periods costs the HMM this times |r - 1|
 _FEWEST_BEATS = 5
 
 logger = logging.getLogger("mircrf")
@@ -37,9 +39,13 @@ def fit_beat_crf(
     examples: Iterable[tuple[Evidence, np.ndarray]],
     settings: TrainerSettings,
     rng: np.random.Generator,
-    start: SparseChainCRF | None = None,
+    *,
+    near_hmm: bool = False,
 ) -> SparseChainCRF:
-    """Fit on one excerpt of each example, a pair of evidence and beat times."""
+    """Fit on one excerpt of each example, a pair of evidence and beat times.
+
+    With `near_hmm`, for learned evidence, the penalty pulls towards `hmm_weights` and not zero.
+    """
     observations, masks = [], []
     for evidence, times in examples:
         excerpts = _excerpts(times, len(evidence.accents), settings.excerpt_seconds, rng)
@@ -53,9 +59,27 @@ def fit_beat_crf(
     crf = unfitted_crf(evidence).set_params(
         l2=settings.l2, max_iter=settings.max_iter, tol=settings.tol
     )
+    if near_hmm:
+        prior = hmm_weights(observations[0].shape[1])
+        return crf.fit(observations, masks, initial_weights=prior, shrink_to_initial=True)
     # Starting from edges that already prefer a steady tempo saves many passes.
-    initial = start.weights_ if start else {"transition": -0.8 * np.arange(graph.KIND_COUNT)}
+    initial = {"transition": -0.8 * np.arange(graph.KIND_COUNT)}
     return crf.fit(observations, masks, initial_weights=initial)
+
+
+def hmm_weights(columns: int) -> dict[str, np.ndarray]:
+    """The usual decoder of a network's beats: scaled likelihoods, and a cost for each change."""
+    observation, on_beat = np.zeros((columns, graph.LABEL_COUNT)), _PHASE_OF == graph.BEAT
+    # The first feature is a third of the logit. A beat spans about three frames.
+    observation[0, on_beat] = 3 * 3
+    transition = np.zeros(graph.KIND_COUNT)
+    for kinds, step in ((graph.LOOSE_KINDS, 0.02), (graph.CHANGE_KINDS, 0.05)):
+        transition[kinds] = -_STIFFNESS * step * np.arange(1, len(transition[kinds]) + 1)
+    return {
+        "observation": observation,
+        "bias": -3 * _PRIOR_LOGIT * on_beat,
+        "transition": transition,
+    }
 
 
 def unfitted_crf(evidence: Evidence) -> SparseChainCRF:

@@ -38,6 +38,14 @@ class Hearing:
             return classic_evidence(self.features)
         return learned_evidence(self.activations)
 
+    def plainness(self, frames: np.ndarray) -> np.ndarray:
+        """The network's probability of a beat near each frame; 1 if there is no network."""
+        if self.activations is None:
+            return np.ones(len(frames))
+        nearby = np.round(frames).astype(int)[:, None] + np.arange(-2, 3)
+        logits = self.activations.beat.take(nearby, mode="clip").max(axis=1)
+        return np.asarray(1 / (1 + np.exp(-logits.clip(min=-30))))
+
     def bar_observations(self, times: np.ndarray) -> np.ndarray:
         if self._networks is None or self.activations is None:
             return bar_crf.classic_observations(self.features, times)

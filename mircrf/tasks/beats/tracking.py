@@ -105,7 +105,10 @@ class Tracker:
             warnings.warn(f"{name}: {cause}, so it has no beats", MircrfWarning, stacklevel=3)
         return beats
 
-    def from_features(self, features: RhythmFeatures, duration: float | None = None) -> Beats:
+    def from_features(
+        self, features: RhythmFeatures, duration: float | None = None, *, marginals: bool = False
+    ) -> Beats:
+        """With `marginals`, the confidences are the beat CRF's alone."""
         duration = len(features) / FRAME_RATE if duration is None else duration
         beats: list[Beat] = []
         meters, intervals = [], []
@@ -118,6 +121,8 @@ class Tracker:
                 continue
             times = seconds_of(frames).clip(0, duration)
             bars = decode_bars(self._model.bars, hearing.bar_observations(times), self._meter)
+            # A CRF adds up evidence that is not independent, so it is sure of nearly any beat.
+            confidences = confidences * (1 if marginals else hearing.plainness(frames))
             columns = times.round(3), bars[:, 1], confidences.astype(float).round(3)
             beats += map(Beat, *(column.tolist() for column in columns))
             meters += bars[:, 0].tolist()

@@ -17,9 +17,10 @@ def train_model(
     networks: Networks | None,
     settings: TrainerSettings,
     seed: int,
-    start: BeatModel | None = None,
+    *,
+    near_hmm: bool = False,
 ) -> BeatModel:
-    """The `examples` should be new to the networks, or the CRFs will trust them too much."""
+    """The CRFs learn how far to trust the networks, so it matters whether they know `examples`."""
     heard = [(Hearing(e.features, networks), e) for e in examples if len(e.times) >= 2]
     barred = [(hearing, example) for hearing, example in heard if example.has_bars]
     if not barred:
@@ -31,7 +32,5 @@ def train_model(
         l2=settings.bar_l2,
     )
     pairs = ((hearing.beat_evidence(), example.times) for hearing, example in heard)
-    beats = fit_beat_crf(
-        pairs, settings, np.random.default_rng(seed), start.beats if start else None
-    )
+    beats = fit_beat_crf(pairs, settings, np.random.default_rng(seed), near_hmm=near_hmm)
     return BeatModel(beats, bars, networks)
