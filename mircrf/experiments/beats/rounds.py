@@ -104,7 +104,7 @@ def model_labelled(model: BeatModel, examples: Sequence[Example]) -> list[Exampl
     logger.info("labelling %d recordings", len(examples))
     tracker, ranked = Tracker(model), []
     for example in examples:
-        if beats := tracker.from_features(example.features, marginals=True):
+        if beats := tracker.from_features(example.features, refine=False):
             positions = np.array([beat.position for beat in beats])
             is_regular = (positions[1:] == positions[:-1] % (beats.meter or 1) + 1).all()
             labelled = replace(example, times=beats.times, positions=positions * is_regular)

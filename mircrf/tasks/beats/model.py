@@ -12,6 +12,7 @@ from mircrf.features.rhythm import SETTINGS, RhythmFeatures
 from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.beats import bar_crf, bar_network, frame_network
+from mircrf.tasks.beats.beat_crf import Found
 from mircrf.tasks.beats.beat_graph import LABEL_COUNT
 from mircrf.tasks.beats.feature_functions import Evidence, classic_evidence, learned_evidence
 from mircrf.tasks.beats.network import Architecture
@@ -38,13 +39,19 @@ class Hearing:
             return classic_evidence(self.features)
         return learned_evidence(self.activations)
 
-    def plainness(self, frames: np.ndarray) -> np.ndarray:
-        """The network's probability of a beat near each frame; 1 if there is no network."""
+    def refined(self, found: Found) -> Found:
+        """Beats centred on the network's peaks, and only as sure as those are.
+
+        The CRF counts evidence that is not independent, so its marginals alone are sure of nearly
+        any beat, and of a whole frame for it.
+        """
         if self.activations is None:
-            return np.ones(len(frames))
-        nearby = np.round(frames).astype(int)[:, None] + np.arange(-2, 3)
-        logits = self.activations.beat.take(nearby, mode="clip").max(axis=1)
-        return np.asarray(1 / (1 + np.exp(-logits.clip(min=-30))))
+            return found
+        nearby = np.round(found.frames).astype(int)[:, None] + np.arange(-2, 3)
+        logits = self.activations.beat.take(nearby, mode="clip")
+        odds = np.exp(logits.clip(-30, 30), dtype=float)
+        centres = (odds * nearby).sum(axis=1) / odds.sum(axis=1)
+        return Found(centres, found.confidences * (odds / (1 + odds)).max(axis=1))
 
     def bar_observations(self, times: np.ndarray) -> np.ndarray:
         if self._networks is None or self.activations is None:

@@ -106,9 +106,9 @@ class Tracker:
         return beats
 
     def from_features(
-        self, features: RhythmFeatures, duration: float | None = None, *, marginals: bool = False
+        self, features: RhythmFeatures, duration: float | None = None, *, refine: bool = True
     ) -> Beats:
-        """With `marginals`, the confidences are the beat CRF's alone."""
+        """Without `refine`, times and confidences come from the beat CRF's marginals alone."""
         duration = len(features) / FRAME_RATE if duration is None else duration
         beats: list[Beat] = []
         meters, intervals = [], []
@@ -116,13 +116,12 @@ class Tracker:
             hearing = Hearing(features, self._model.networks)
             evidence = hearing.beat_evidence()
         for span in spans:
-            frames, confidences = find_beats(self._model.beats, evidence, span, self._tempos)
+            found = find_beats(self._model.beats, evidence, span, self._tempos)
+            frames, confidences = hearing.refined(found) if refine else found
             if len(frames) < 2:
                 continue
             times = seconds_of(frames).clip(0, duration)
             bars = decode_bars(self._model.bars, hearing.bar_observations(times), self._meter)
-            # A CRF adds up evidence that is not independent, so it is sure of nearly any beat.
-            confidences = confidences * (1 if marginals else hearing.plainness(frames))
             columns = times.round(3), bars[:, 1], confidences.astype(float).round(3)
             beats += map(Beat, *(column.tolist() for column in columns))
             meters += bars[:, 0].tolist()
