@@ -41,7 +41,7 @@ def command(
     with status(f"Analysing {audio.name}"):
         chords = mircrf.transcribe_chords(audio, model=model, fix=fix)
         check_length(audio, chords[-1].end)
-        beats = [(beat.time, beat.position) for beat in mircrf.track_beats(audio)]
+        beats = [(beat.time, beat.position or 0) for beat in mircrf.track_beats(audio)]
         notes = mircrf.align_score(audio, score) if score else None
         write_text(output, player_page(audio, chords, beats, reference=truth, score=notes))
     say(f"saved {output}")

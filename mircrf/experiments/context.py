@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from mircrf.errors import MircrfError
 from mircrf.experiments.recipe import Settings, settings_from
 from mircrf.version import __version__
 
@@ -35,6 +37,11 @@ class Run:
             "data": data,
             "versions": {"mircrf": __version__, **versions},
         }
+
+
+def require_torch() -> None:
+    if find_spec("torch") is None:
+        raise MircrfError("training networks needs PyTorch: pip install 'mircrf[train]'")
 
 
 def _version(package: str) -> str | None:

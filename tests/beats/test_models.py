@@ -55,6 +55,7 @@ def test_chunks_give_the_output_of_one_pass(design, monkeypatch):
     np.testing.assert_allclose(network.run_network(design, weights, inputs), whole, atol=1e-9)
 
 
+@pytest.mark.torch
 def test_numpy_and_pytorch_agree():
     torch = pytest.importorskip("torch")
     from mircrf.tasks.beats.network_training import TorchOperations

@@ -77,6 +77,7 @@ def test_a_classic_recipe_learns_from_a_folder(run):
     assert [beat.position for beat in beats[:5]] == [1, 2, 3, 4, 1]
 
 
+@pytest.mark.torch
 def test_a_learned_recipe_trains_in_rounds_and_is_scored_beside_baselines(run, tmp_path):
     pytest.importorskip("torch")
     pytest.importorskip("librosa")

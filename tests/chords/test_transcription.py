@@ -151,4 +151,6 @@ def test_accuracy_on_real_recordings(data):
             for audio in sorted((data / "chords/beatles_excerpts").glob("*.ogg"))
         ]
     )
-    assert scores["majmin"] >= 0.80
+    assert scores["majmin"] >= 0.87
+    assert scores["sevenths"] >= 0.78
+    assert scores["majmin_inv"] >= 0.84

@@ -12,8 +12,7 @@ from mircrf.experiments.beats.corpus import corpus_jobs, load_corpus
 from mircrf.experiments.beats.preparation import Job, recordings
 from mircrf.experiments.beats.rounds import train_in_rounds
 from mircrf.experiments.beats.settings import Recipe
-from mircrf.experiments.chords.networks import require_torch
-from mircrf.experiments.context import Run
+from mircrf.experiments.context import Run, require_torch
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.workers import workers
 from mircrf.music.beat import Beat

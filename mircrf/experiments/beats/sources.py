@@ -7,8 +7,7 @@ from typing import Literal
 from mircrf.corpora.beats import folder, grooves, midi, performances
 from mircrf.corpora.beats.records import BeatTrack
 from mircrf.errors import InputError
-from mircrf.experiments.chords.sources import Split
-from mircrf.experiments.splits import split_groups
+from mircrf.experiments.splits import Split, split_groups
 
 _LOADERS = {
     "folder": folder.labelled_tracks,

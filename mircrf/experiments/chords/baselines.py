@@ -22,17 +22,16 @@ _TRIADS = vocabulary_named("majmin")
 def baselines(examples: Sequence[Example], networks: Sequence[Weights]) -> dict[str, Baseline]:
     systems = {"template": _nearest_template, "hmm": _gaussian_hmm(examples)}
     if networks:
-        log_prior, transition = _counted_chain(examples, vocabulary_named("full"))
+        transition = _counted_transitions(examples, vocabulary_named("full"))
 
+        # Dividing by the states' priors, as hybrids often do, floods the path with rare chords.
         def scores(features: HarmonyFeatures) -> np.ndarray:
             return np.asarray(
                 log_softmax(observations(features, networks)[:, :STATE_COUNT], axis=1)
             )
 
         systems["network, frame-wise"] = lambda features: scores(features).argmax(axis=1)
-        systems["network + hmm"] = lambda features: best_path(
-            scores(features) - log_prior, transition
-        )[0]
+        systems["network + hmm"] = lambda features: best_path(scores(features), transition)[0]
     return systems
 
 
@@ -58,7 +57,7 @@ def _gaussian_hmm(examples: Sequence[Example]) -> Baseline:
         heard = heard if len(heard) > 1 else chroma
         whitening = np.linalg.inv(np.linalg.cholesky(np.cov(heard.T) + 0.01 * np.eye(24)))
         gaussians.append((heard.mean(axis=0), whitening))
-    _, transition = _counted_chain(examples, _TRIADS)
+    transition = _counted_transitions(examples, _TRIADS)
 
     def decode(features: HarmonyFeatures) -> np.ndarray:
         log_densities = [
@@ -71,18 +70,15 @@ def _gaussian_hmm(examples: Sequence[Example]) -> Baseline:
     return decode
 
 
-def _counted_chain(
-    examples: Sequence[Example], vocabulary: Vocabulary
-) -> tuple[np.ndarray, np.ndarray]:
-    """Log probabilities of the states and of their transitions, pooled over the keys."""
+def _counted_transitions(examples: Sequence[Example], vocabulary: Vocabulary) -> np.ndarray:
+    """Log probabilities of the transitions, pooled over the keys."""
     counts = np.full((len(vocabulary.states),) * 2, 0.01)
     for example in examples:
         columns = _columns(example, vocabulary)
         known = (columns[:-1] >= 0) & (columns[1:] >= 0)
         np.add.at(counts, (columns[:-1][known], columns[1:][known]), 1)
     counts = np.sum([counts[np.ix_(order, order)] for order in _transpositions(vocabulary)], axis=0)
-    totals = counts.sum(axis=1, keepdims=True)
-    return np.log(totals[:, 0] / totals.sum()), np.log(counts / totals)
+    return np.log(counts / counts.sum(axis=1, keepdims=True))
 
 
 def _columns(example: Example, vocabulary: Vocabulary) -> np.ndarray:

@@ -1,14 +1,14 @@
 """A chord recipe from end to end."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from mircrf.errors import InputError
 from mircrf.experiments.chords.baselines import baselines
 from mircrf.experiments.chords.corpus import Corpus, corpus_jobs, load_corpus
-from mircrf.experiments.chords.networks import require_torch, train_networks
+from mircrf.experiments.chords.networks import train_networks
 from mircrf.experiments.chords.scoring import (
     HEADLINE,
     calibration_error,
@@ -17,11 +17,10 @@ from mircrf.experiments.chords.scoring import (
     transcribed,
 )
 from mircrf.experiments.chords.sources import Source
-from mircrf.experiments.context import Run
+from mircrf.experiments.context import Run, require_torch
 from mircrf.experiments.recipe import suggestion
 from mircrf.experiments.results import Results, Row
 from mircrf.experiments.workers import workers
-from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.model import ChordModel
 from mircrf.tasks.chords.settings import ModelSettings, NetworkSettings, TrainerSettings
 from mircrf.tasks.chords.training import train_model
@@ -51,9 +50,10 @@ class Recipe:
         names = [source.name for source in self.data]
         if len(set(names)) < len(names):
             raise InputError("each [[data]] needs a name of its own")
-        for name in (name for network in self.features.networks for name in network.mix):
+        mixed = [name for network in self.features.networks for name in network.mix]
+        for name in (*mixed, *(self.trainer.data or ())):
             if name not in names:
-                raise InputError(f"mix: unknown data {name!r}; {suggestion(name, names)}")
+                raise InputError(f"unknown data {name!r}; {suggestion(name, names)}")
 
 
 def run_experiment(run: Run) -> Results:
@@ -64,7 +64,7 @@ def run_experiment(run: Run) -> Results:
     jobs = {source.name: corpus_jobs(source, run, recipe.seed) for source in recipe.data}
     with workers(run.jobs) as mapper:
         corpora = {item.name: load_corpus(item, jobs[item.name], mapper) for item in recipe.data}
-    training = [example for corpus in corpora.values() for example in corpus.parts["train"]]
+    training = [e for name in recipe.trainer.data or corpora for e in corpora[name].parts["train"]]
     if not training:
         raise InputError(f"{run.recipe_path}: no track falls in a `train` share")
     for name in (name for network in recipe.features.networks for name in network.mix):
@@ -75,13 +75,12 @@ def run_experiment(run: Run) -> Results:
     model = train_model(training, networks, recipe.model, recipe.trainer, recipe.seed)
     provenance = run.provenance({name: corpus.record for name, corpus in corpora.items()})
     replace(model, provenance=provenance).save(path := run.output / "chords.model")
-    rows, diagnostics = _evaluate(model, training, corpora)
+    rows, diagnostics = _evaluate(model, corpora)
     return Results("chords", path, provenance, HEADLINE, rows, diagnostics)
 
 
-def _evaluate(
-    model: ChordModel, training: Sequence[Example], corpora: Mapping[str, Corpus]
-) -> tuple[list[Row], dict[str, Any]]:
+def _evaluate(model: ChordModel, corpora: Mapping[str, Corpus]) -> tuple[list[Row], dict[str, Any]]:
+    training = [example for corpus in corpora.values() for example in corpus.parts["train"]]
     systems = baselines(training, model.networks)
     rows, calibration = [], {}
     for name, corpus in corpora.items():

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from importlib.util import find_spec
 from threading import Event
 
 from mircrf.corpora.records import digest_of
-from mircrf.errors import InputError, MircrfError
+from mircrf.errors import InputError
 from mircrf.experiments.chords.corpus import Corpus
 from mircrf.experiments.context import Run
 from mircrf.experiments.splits import stable_seed
@@ -16,11 +15,6 @@ from mircrf.storage.archive import read_archive, write_archive
 from mircrf.tasks.chords.settings import NetworkSettings
 
 _KIND, _VERSION = "chord network checkpoint", 1
-
-
-def require_torch() -> None:
-    if find_spec("torch") is None:
-        raise MircrfError("training networks needs PyTorch: pip install 'mircrf[train]'")
 
 
 def train_networks(

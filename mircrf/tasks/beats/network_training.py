@@ -9,9 +9,9 @@ import torch
 from torch.nn import functional
 
 from mircrf.errors import InputError
+from mircrf.features.muon import Muon
 from mircrf.tasks.beats import bar_network, batches, frame_network
 from mircrf.tasks.beats.examples import Example
-from mircrf.tasks.beats.muon import Muon
 from mircrf.tasks.beats.network import Architecture, Array, Operations, Weights, forward
 from mircrf.tasks.beats.settings import NetworkSettings
 from mircrf.tasks.beats.states import ROLES

@@ -46,7 +46,7 @@ def mean_scores(tracks: Sequence[TrackScores]) -> dict[str, float]:
 def _for_mir_eval(segments: Sequence[Segment]) -> tuple[np.ndarray, list[str]]:
     intervals = np.array([(segment.start, segment.end) for segment in segments])
     intervals[:-1, 1] = np.minimum(intervals[:-1, 1], intervals[1:, 0])
-    kept = np.flatnonzero(intervals[:, 1] > intervals[:, 0])
+    kept = np.flatnonzero(intervals[:, 1] > intervals[:, 0]).tolist()
     return intervals[kept], [_accepted(segments[index].label) for index in kept]
 
 

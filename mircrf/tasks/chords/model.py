@@ -32,7 +32,7 @@ class ChordModel:
     def infer(
         self, features: HarmonyFeatures, allowed: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Marginals (frames, states) within the mask `allowed`, and the change feature (frames,)."""
+        """Marginals (frames, states) within `allowed`, and each frame's change feature."""
         vocabulary = vocabulary_named(self.vocabulary)
         masks = None if allowed is None else [vocabulary.merge(allowed)]
         observed = observations(features, self.networks, allowed)

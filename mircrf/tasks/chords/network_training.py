@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from mircrf.features.muon import Muon
 from mircrf.tasks.chords.batches import Batch, ExcerptSampler, make_batch
 from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.network import Array, NumpyOperations, forward, weight_shapes
@@ -17,7 +18,6 @@ from mircrf.tasks.chords.settings import NetworkSettings
 _EXCERPT_FRAMES, _EXCERPTS = 192, 12
 _WARM_UP_STEPS, _REPORT_EVERY = 50, 250
 _CHANGE_WEIGHT = 1.0
-_MOMENTUM = 0.9
 
 logger = logging.getLogger("mircrf")
 
@@ -49,7 +49,7 @@ def train_network(
     rng = np.random.default_rng(seed)
     weights = _initial_weights(settings, rng)
     matrices = [name for name in weights if not name.endswith(("bias", "head"))]
-    momenta = {name: torch.zeros_like(weights[name]) for name in matrices}
+    muon = Muon([weights[name] for name in matrices], settings.weight_decay)
     adam = torch.optim.Adam([weights[name] for name in weights if name not in matrices])
     samplers = [
         ExcerptSampler(corpora[name], with_spectrum=settings.spectrum) for name in settings.mix
@@ -71,8 +71,7 @@ def train_network(
         rate = adam.param_groups[0]["lr"] = pace * settings.learning_rate
         adam.step()
         adam.zero_grad()
-        for name in matrices:
-            _muon_step(weights[name], momenta[name], rate, settings.weight_decay)
+        muon.step(rate)
         if (step + 1) % _REPORT_EVERY == 0:
             logger.info("network step %d of %d: loss %.3f", step + 1, settings.steps, recent)
             recent = 0.0
@@ -88,27 +87,6 @@ def _initial_weights(settings: NetworkSettings, rng: np.random.Generator) -> dic
         values = rng.normal(0, gain / np.sqrt(shape[0]), shape)
         weights[name] = torch.tensor(values, dtype=torch.float32, requires_grad=True)
     return weights
-
-
-def _orthogonalised(matrix: Any) -> Any:
-    """Push every singular value towards 1 by Newton-Schulz iteration."""
-    if len(matrix) > matrix.shape[1]:
-        return _orthogonalised(matrix.T).T
-    matrix = matrix / (matrix.norm() + 1e-12)
-    for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
-    return matrix
-
-
-@torch.no_grad()
-def _muon_step(weight: Any, momentum: Any, rate: float, decay: float) -> None:
-    """Muon needs far fewer steps than Adam. PyTorch's own works in bfloat16, slow on most CPUs."""
-    if weight.grad is not None:
-        momentum.mul_(_MOMENTUM).add_(weight.grad)
-        direction = _orthogonalised(weight.grad + _MOMENTUM * momentum)
-        weight -= rate * (0.2 * max(weight.shape) ** 0.5 * direction + decay * weight)
-        weight.grad = None
 
 
 def _loss(weights: Mapping[str, Any], batch: Batch, rng: np.random.Generator) -> Any:

@@ -31,7 +31,8 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class TrainerSettings:
-    """With `max_minutes`, the CRF sees random excerpts of that total length.
+    """With `max_minutes`, the CRF sees random excerpts of that total length; with `data`, only
+    the corpora of those names.
 
     It is told the label of one frame in `label_every`, and sums the others out. With 1, it learns
     whole paths; a mistake that lasts then counts once per frame, which teaches it to distrust its
@@ -42,6 +43,7 @@ class TrainerSettings:
     max_iter: int = 60
     max_minutes: float | None = None
     label_every: int = 16
+    data: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         if 0 in (self.max_iter, self.max_minutes, self.label_every):

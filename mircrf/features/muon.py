@@ -25,7 +25,10 @@ class Muon:
     @torch.no_grad()
     def step(self, rate: float) -> None:
         for shape, group in self.groups.items():
-            gradient = torch.stack([matrix.grad for matrix in group])
+            # A matrix that no excerpt of the batch reached has no gradient.
+            gradient = torch.stack(
+                [torch.zeros(shape) if m.grad is None else m.grad for m in group]
+            )
             momentum = self.momenta[shape].mul_(_MOMENTUM).add_(gradient)
             directions = _equalised(gradient.add_(momentum, alpha=_MOMENTUM))
             for matrix, direction in zip(group, directions, strict=True):
