@@ -31,3 +31,5 @@ def main() -> None:
     except MircrfError as error:
         say(str(error))
         sys.exit(1)
+    finally:
+        gc.freeze()  # spares the interpreter a last collection of everything that was imported

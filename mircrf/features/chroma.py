@@ -15,6 +15,7 @@ from mircrf.features.spectrum import (
     NOTE_BINS,
     NOTE_COUNT,
     raised_cosine,
+    retune,
     whiten,
 )
 
@@ -25,10 +26,10 @@ _SOLVER_STEPS = 20
 _FRAMES_PER_BLOCK = 256
 
 
-def nnls_chroma(tuned_spectrum: np.ndarray) -> np.ndarray:
+def nnls_chroma(spectrum: np.ndarray, tuning: float) -> np.ndarray:
     """(frames, 24): twelve bass pitch classes, then twelve treble ones, both from C."""
-    starts = range(0, len(tuned_spectrum), _FRAMES_PER_BLOCK)
-    blocks = (tuned_spectrum[start : start + _FRAMES_PER_BLOCK] for start in starts)
+    starts = range(0, len(spectrum), _FRAMES_PER_BLOCK)
+    blocks = (retune(spectrum[start : start + _FRAMES_PER_BLOCK], tuning) for start in starts)
     return np.concatenate([note_activations(whiten(block)) @ _folding() for block in blocks])
 
 

@@ -24,6 +24,7 @@ SPECTRUM_VIEWS = 3
 SETTINGS = {"name": "harmony", "version": 1, "sample_rate": SAMPLE_RATE, "hop": HOP}
 
 _LONG_WINDOW, _SHORT_WINDOW = 4096, 2048
+_FRAMES_PER_BLOCK = 256
 _SILENCE_BELOW_PEAK = 1e-3  # 60 dB
 _SILENCE_FLOOR = 2.0**-15  # the dither of a 16-bit recording
 
@@ -63,28 +64,39 @@ class HarmonyFeatures:
         return np.asarray(~self.chroma.any(axis=1))
 
 
-def harmony_features(samples: np.ndarray, *, tuning: float | None = None) -> HarmonyFeatures:
-    """Analyse mono samples at `SAMPLE_RATE`, estimating their tuning unless it is given."""
+def harmony_features(samples: np.ndarray) -> HarmonyFeatures:
+    """Analyse mono samples at `SAMPLE_RATE`."""
     audible = _audible_frames(samples)
     samples = samples - np.float32(samples.mean(dtype=float))
     samples /= max(samples.max(), -samples.min(), _SILENCE_FLOOR)
 
+    chroma, tuning = _chroma(samples, len(audible))
+    spectrum = _spectrum(samples, tuning)
+    chroma[~audible] = spectrum[~audible] = 0
+    return HarmonyFeatures(chroma, spectrum, tuning, _attacks(samples))
+
+
+def _chroma(samples: np.ndarray, frame_count: int) -> tuple[np.ndarray, float]:
     # Billboard's chroma has a 1% roll-on and twice our frame rate.
     dense = log_frequency_spectrum(samples, window=_LONG_WINDOW, hop=HOP // 2, roll_on=0.01)
-    tuning = estimate_tuning(dense) if tuning is None else tuning
-    chroma = nnls_chroma(retune(dense, tuning))
-    pairs = np.minimum(np.arange(2 * len(audible)), len(chroma) - 1).reshape(-1, 2)
-    chroma = np.sqrt(chroma[pairs].mean(axis=1)) * audible[:, None]
+    tuning = estimate_tuning(dense)
+    chroma = nnls_chroma(dense, tuning)
+    pairs = np.minimum(np.arange(2 * frame_count), len(chroma) - 1).reshape(-1, 2)
+    return np.sqrt(chroma[pairs].mean(axis=1), dtype=np.float32), tuning
 
+
+def _spectrum(samples: np.ndarray, tuning: float) -> np.ndarray:
     long, short = (
         retune(log_frequency_spectrum(samples, window=window, hop=HOP), tuning)
         for window in (_LONG_WINDOW, _SHORT_WINDOW)
     )
     loud = max(float(np.quantile(long.max(axis=1), 0.9)), 1e-3 * float(long.max()), 1e-9)
-    views = np.log1p(100 / loud * long) / 2, whiten(long), whiten(short)
-    spectrum = np.stack([view[:, NOTE_BINS] for view in views], axis=2, dtype=np.float32)
-    spectrum[~audible] = 0
-    return HarmonyFeatures(chroma.astype(np.float32), spectrum, tuning, _attacks(samples))
+    spectrum = np.empty((*long[:, NOTE_BINS].shape, SPECTRUM_VIEWS), np.float32)
+    for first in range(0, len(spectrum), _FRAMES_PER_BLOCK):
+        block = slice(first, first + _FRAMES_PER_BLOCK)
+        views = np.log1p(100 / loud * long[block]) / 2, whiten(long[block]), whiten(short[block])
+        spectrum[block] = np.stack(views, axis=2)[:, NOTE_BINS]
+    return spectrum
 
 
 def _attacks(samples: np.ndarray) -> np.ndarray:

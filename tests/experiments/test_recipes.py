@@ -110,7 +110,7 @@ def test_adapting_learns_the_users_habit_and_reports_it(cli, tmp_path):
     heard, written = ["C:maj", "G:maj", "A:min", "G:maj"], ["C:maj", "G:maj", "A:min7", "G:maj"]
     for shift in (0, 2, 5):
         song = tmp_path / f"{shift}.wav"
-        write_song(song, in_key(heard, shift) * 8, annotated_as=in_key(written, shift) * 8)
+        write_song(song, in_key(heard, shift) * 5, annotated_as=in_key(written, shift) * 5)
     result = cli("train", "chords", tmp_path, "-o", tmp_path / "my.model")
     before, after = (float(line.split()[6]) for line in result.out.splitlines()[1:])
     assert after > before + 10, "sevenths, on songs held out"

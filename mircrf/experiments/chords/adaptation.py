@@ -22,8 +22,9 @@ from mircrf.tasks.chords.settings import TrainerSettings
 from mircrf.tasks.chords.training import adapt_model
 
 _FOLDS = 3
-_L2 = 10.0
-_TRAINER = TrainerSettings(max_iter=20, max_minutes=30)
+# A habit that runs through a folder needs a weak pull; a few varied songs need a strong one.
+_PENALTIES = (2.0, 30.0, 500.0)
+_TRAINER = TrainerSettings(max_iter=12, max_minutes=15)
 
 logger = logging.getLogger("mircrf")
 
@@ -35,28 +36,39 @@ def adapt(base: ChordModel, location: Path, output: Path) -> Results:
     before = [scored(example, transcribed(base, example)) for example in examples]
     rows = [Row(name, "before", before)]
     if len(groups) > 1:
-        rows.append(Row(name, "after", list(_cross_validated(base, examples))))
-        if rows[1].mean(HEADLINE[0]) < rows[0].mean(HEADLINE[0]):
-            message = (
-                f"adapting lowered {HEADLINE[0]} on held-out recordings; more of them may help"
-            )
+        trials = {
+            l2: Row(name, "after", [*_cross_validated(base, examples, l2)]) for l2 in _PENALTIES
+        }
+        penalty = max(trials, key=lambda l2: _overall(trials[l2]))
+        rows.append(trials[penalty])
+        if _overall(rows[1]) < _overall(rows[0]):
+            message = "adapting lowered the scores on held-out recordings; more of them may help"
             warnings.warn(message, MircrfWarning, stacklevel=2)
     else:
+        penalty = _PENALTIES[1]
         message = "with a single recording or group, the gain cannot be measured"
         warnings.warn(message, MircrfWarning, stacklevel=2)
     logger.info("adapting on all %d recordings", len(examples))
-    provenance = {"adapted_from": base.provenance, "data": {name: {"examples": len(examples)}}}
-    replace(adapt_model(base, examples, _L2, _TRAINER), provenance=provenance).save(output)
+    provenance = {
+        "adapted_from": base.provenance,
+        "l2": penalty,
+        "data": {name: {"examples": len(examples)}},
+    }
+    replace(adapt_model(base, examples, penalty, _TRAINER), provenance=provenance).save(output)
     return Results("chords", output, provenance, HEADLINE, rows)
 
 
-def _cross_validated(base: ChordModel, examples: list[Example]) -> Iterator[ScoredTrack]:
+def _overall(row: Row) -> float:
+    return sum(map(row.mean, HEADLINE))
+
+
+def _cross_validated(base: ChordModel, examples: list[Example], l2: float) -> Iterator[ScoredTrack]:
     groups = {example.group for example in examples}
     count = min(_FOLDS, len(groups))
     folds = split_groups(groups, {str(fold): 1 / count for fold in range(1, count + 1)}, seed=0)
     for fold in sorted(set(folds.values())):
-        logger.info("cross-validating: fold %s of %d", fold, count)
-        model = adapt_model(base, [e for e in examples if folds[e.group] != fold], _L2, _TRAINER)
+        logger.info("cross-validating l2 = %g: fold %s of %d", l2, fold, count)
+        model = adapt_model(base, [e for e in examples if folds[e.group] != fold], l2, _TRAINER)
         yield from (scored(e, transcribed(model, e)) for e in examples if folds[e.group] == fold)
 
 
