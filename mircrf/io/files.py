@@ -19,3 +19,12 @@ def open_input(path: PathLike) -> BinaryIO:
         stream.close()
         raise InputError(f"{path}: the file is empty")
     return stream
+
+
+def read_bounded(path: PathLike, limit: int, kind: str) -> bytes:
+    """The whole of a file of at most `limit` bytes; `kind` says in errors what the limit is for."""
+    with open_input(path) as stream:
+        content = stream.read(limit + 1)
+    if len(content) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB for {kind}")
+    return content

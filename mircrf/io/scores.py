@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from mircrf.errors import InputError
-from mircrf.io.files import open_input
+from mircrf.io.files import read_bounded
 from mircrf.io.score_musicxml import MAX_SCORE_BYTES, parse_compressed_musicxml, parse_musicxml
 from mircrf.io.score_text import parse_abc, parse_kern
 from mircrf.io.text import decode_text
@@ -15,11 +15,7 @@ _MAX_QUARTERS = 1e6
 
 
 def read_score(path: PathLike) -> Score:
-    with open_input(path) as stream:
-        content = stream.read(MAX_SCORE_BYTES + 1)
-    if len(content) > MAX_SCORE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_SCORE_BYTES >> 20} MiB for scores")
-    return parse_score(content, str(path))
+    return parse_score(read_bounded(path, MAX_SCORE_BYTES, "scores"), str(path))
 
 
 def parse_score(content: bytes, name: str) -> Score:

@@ -4,7 +4,7 @@ import codecs
 import warnings
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.io.files import open_input
+from mircrf.io.files import read_bounded
 from mircrf.storage.atomic import PathLike
 
 MAX_TEXT_BYTES = 2**27
@@ -17,11 +17,7 @@ _MARKED_ENCODINGS = {
 
 
 def read_text(path: PathLike) -> str:
-    with open_input(path) as stream:
-        content = stream.read(MAX_TEXT_BYTES + 1)
-    if len(content) > MAX_TEXT_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for text")
-    return decode_text(content, str(path))
+    return decode_text(read_bounded(path, MAX_TEXT_BYTES, "text"), str(path))
 
 
 def decode_text(content: bytes, name: str) -> str:
