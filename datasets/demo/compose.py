@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from mircrf.corpora.demo.synthesis import plucked, tone
 from mircrf.music.chord import parse_harte
 
 RATE = 24000
@@ -29,11 +30,7 @@ PROGRESSION = [
 
 
 def pluck(pitch, seconds, *, decay, brightness):
-    time = np.arange(int(seconds * RATE)) / RATE
-    partials = np.arange(1, 9)[:, None]
-    waves = np.sin(2 * np.pi * 440 * 2 ** ((pitch - 69) / 12) * partials * time)
-    tone = (waves * brightness**partials * np.exp(-decay * np.sqrt(partials) * time)).sum(axis=0)
-    return tone * np.minimum(time / 0.005, 1) * np.minimum((seconds - time) / 0.05, 1)
+    return tone(pitch, seconds, plucked(brightness, decay), RATE)
 
 
 def sounds(label, beats, tune, rng):
