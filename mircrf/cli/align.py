@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.cli.batch import Output, Task, run_batch
+from mircrf.cli.batch import Output, Plot, Task, run_batch
 from mircrf.cli.tables import print_table
 
 if TYPE_CHECKING:
@@ -25,8 +25,14 @@ def command(
     ],
     output: Output = None,
     format_name: Annotated[
-        str | None, typer.Option("--format", metavar="NAME", help="csv, json, midi or tempo.")
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="csv, json, jams, audacity, sonic-visualiser, midi or tempo.",
+        ),
     ] = None,
+    plot: Plot = None,
     transposition: Annotated[
         int | None,
         typer.Option(
@@ -43,7 +49,7 @@ def command(
 
     aligner = Aligner(score, transposition=transposition, model=model)
     task = Task("Aligning", ALIGNMENT_FORMATS, lambda path, _: aligner.align(path), _show)
-    run_batch(task, [audio], output, format_name, also_read=[score, model])
+    run_batch(task, [audio], output, format_name, also_read=[score, model], plot=plot)
 
 
 def _show(alignment: "AlignedScore") -> None:

@@ -1,20 +1,23 @@
-"""The pattern of every task command: `FILE... [-o PATH] [--format NAME]`."""
+"""The pattern of every task command: `FILE... [-o PATH] [--format NAME] [--plot PATH]`."""
 
 import os
-import shutil
 import sys
-import tempfile
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 import typer
 
 from mircrf.cli.messages import say, status, with_progress
+from mircrf.cli.standard_input import STANDARD_INPUT, as_file
 from mircrf.errors import InputError, MircrfError
+from mircrf.io.documents import one_line
+from mircrf.io.figures import FIGURE_SUFFIXES
+from mircrf.io.files import files_in
 from mircrf.io.formats import Formats
 from mircrf.storage.atomic import write_bytes
 
@@ -37,17 +40,48 @@ Output = Annotated[
         help="A file, whose extension chooses the format, or DIR/ for a file per input.",
     ),
 ]
-_STANDARD_INPUT = Path("-")
+Plot = Annotated[
+    str | None,
+    typer.Option(
+        "--plot", metavar="PATH", help="Also draw the result: a .png, .svg or .pdf, or DIR/."
+    ),
+]
 
 
 @dataclass(frozen=True)
 class Task(Generic[Result]):
-    """`analyse` gets a file and the name of the format wanted; `show` prints for a terminal."""
+    """`analyse` gets a file and the name of the format wanted; `show` prints for a terminal.
+
+    A folder gives its recordings or, for a task that reads something else, its `kind` of files:
+    those with one of `suffixes`.
+    """
 
     activity: str
     formats: Formats[Result]
     analyse: Callable[[Path, str], Result]
     show: Callable[[Result], None]
+    kind: str = "audio"
+    suffixes: Collection[str] | None = None
+
+
+@dataclass(frozen=True)
+class SideFile(Generic[Result]):
+    """A further file for each input, at `destination`; in a folder, its name ends in `ending`.
+
+    `write` gets the result, the file that it came from, and the file to write.
+    """
+
+    destination: str
+    suffixes: Sequence[str]
+    ending: str
+    write: Callable[[Result, Path, Path], object]
+
+
+@dataclass(frozen=True)
+class _Job:
+    source: Path
+    target: Path | None
+    side_targets: Sequence[Path]
 
 
 def run_batch(
@@ -57,35 +91,48 @@ def run_batch(
     format_name: str | None = None,
     *,
     also_read: Iterable[Path | None] = (),
+    plot: str | None = None,
+    side_files: Sequence[SideFile[Result]] = (),
 ) -> None:
-    """Do every file that can be done, then exit with 1 if any could not."""
-    inputs, failed = _expand_folders(files or [])
+    """Do every file that can be done, then exit with 1 if any could not.
+
+    `plot` is the value of `--plot`, for results that are `Drawable`.
+    """
+    inputs, failed = _expand_folders(task, files or [])
     output = None if output == "-" else output
-    into_folder = output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
+    into_folder = output is not None and _is_folder(output)
     chosen = task.formats.choose(format_name, None if into_folder else output)
     if output is None:
         _check_printable(task.formats, chosen, len(inputs))
-    targets = _targets(inputs, output, into_folder, task.formats.suffix(chosen))
-    refuse_overwriting(targets, [*inputs, *also_read])
+    if plot is not None:
+        side_files = [*side_files, SideFile(plot, FIGURE_SUFFIXES, ".png", _write_plot)]
+    jobs = _plan(inputs, output, task.formats.suffix(chosen), side_files, also_read)
 
-    jobs = list(zip(inputs, targets, strict=True))
-    for path, target in with_progress(jobs, task.activity) if into_folder else jobs:
+    for job in with_progress(jobs, task.activity) if into_folder else jobs:
         try:
-            result = _analysed(task, path, chosen, quietly=into_folder)
-            if target is not None:
-                write_bytes(target, task.formats.encode(chosen, result))
-                continue
-            if len(inputs) > 1:
-                _print(f"# {' '.join(str(path).splitlines())}\n".encode(errors="replace"))
-            if format_name is None and sys.stdout.isatty():
-                task.show(result)
-            else:
-                _print(task.formats.encode(chosen, result))
+            with as_file(job.source) as file:
+                with nullcontext() if into_folder else status(f"{task.activity} {file.name}"):
+                    result = task.analyse(file, chosen)
+                if job.target is not None:
+                    write_bytes(job.target, task.formats.encode(chosen, result))
+                else:
+                    if len(jobs) > 1:
+                        _print(f"# {one_line(str(job.source))}\n".encode(errors="replace"))
+                    if format_name is None and sys.stdout.isatty():
+                        task.show(result)
+                    else:
+                        _print(task.formats.encode(chosen, result))
+                for side, target in zip(side_files, job.side_targets, strict=True):
+                    side.write(result, file, target)
         except MircrfError as error:
             say(str(error))
             failed = True
     if failed:
         raise typer.Exit(1)
+
+
+def _write_plot(result: Any, source: Path, target: Path) -> None:
+    result.plot(target, title=source.name)
 
 
 def refuse_overwriting(targets: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
@@ -102,16 +149,17 @@ def _identity(path: Path | None) -> tuple[int, int] | None:
         return None
 
 
-def _expand_folders(files: Sequence[Path]) -> tuple[list[Path], bool]:
+def _expand_folders(task: Task[Result], files: Sequence[Path]) -> tuple[list[Path], bool]:
     """Every input once, and whether some folder had nothing to give."""
-    from mircrf.io.audio import audio_files
+    from mircrf.io.audio import AUDIO_SUFFIXES
 
     if not files:
-        raise InputError("name at least one audio file")
-    found = {path: audio_files(path) if os.path.isdir(path) else [path] for path in files}  # noqa: PTH112
+        raise InputError(f"name at least one {task.kind} file")
+    suffixes = task.suffixes or AUDIO_SUFFIXES
+    found = {path: files_in(path, suffixes) if os.path.isdir(path) else [path] for path in files}  # noqa: PTH112
     for path in found:
         if not found[path]:
-            say(f"{path}: no audio files in this folder")
+            say(f"{path}: no {task.kind} files in this folder")
     inputs = dict.fromkeys(path for paths in found.values() for path in paths)
     return list(inputs), not all(found.values())
 
@@ -123,50 +171,61 @@ def _check_printable(formats: Formats[Result], chosen: str, count: int) -> None:
         raise InputError(f"{chosen} is not text: add -o FILE")
 
 
-def _targets(
-    inputs: Sequence[Path], output: str | None, into_folder: bool, suffix: str
-) -> Sequence[Path | None]:
-    if output is None:
-        return [None] * len(inputs)
-    if not into_folder:
-        if len(inputs) > 1:
-            raise InputError(f"{output}: {len(inputs)} inputs need a folder, as in -o DIR/")
-        return [Path(output)] * len(inputs)
-    # Names are compared without case, as some file systems do.
-    stems = Counter(path.stem.casefold() for path in inputs)
-    taken, targets = set(stems), []
-    for path in inputs:
-        stem = "stdin" if path == _STANDARD_INPUT else path.stem
-        if stems[stem.casefold()] > 1:
+def _plan(
+    inputs: Sequence[Path],
+    output: str | None,
+    suffix: str,
+    side_files: Sequence[SideFile[Result]],
+    also_read: Iterable[Path | None],
+) -> list[_Job]:
+    """Name every file to be written, and refuse now if one would replace an input or another."""
+    for side in side_files:
+        destination = side.destination
+        if not _is_folder(destination) and Path(destination).suffix.lower() not in side.suffixes:
+            endings = " or ".join(side.suffixes)
+            raise InputError(f"{destination}: end the name with {endings}, or with / for a folder")
+    places = [(output, suffix)] if output is not None else []
+    places += [(side.destination, side.ending) for side in side_files]
+    for place, _ in places:
+        if len(inputs) > 1 and not _is_folder(place):
+            raise InputError(f"{place}: several inputs need a folder, as in DIR/")
+    endings_in_folders = [ending for place, ending in places if _is_folder(place)]
+    stems = _stems(inputs, endings_in_folders[0]) if endings_in_folders else [""] * len(inputs)
+    targets = [
+        [Path(place, stem + end) if _is_folder(place) else Path(place) for place, end in places]
+        for stem in stems
+    ]
+    every_target = [target for row in targets for target in row]
+    refuse_overwriting(every_target, [*inputs, *also_read])
+    for target, count in Counter(map(os.path.abspath, every_target)).items():
+        if count > 1:
+            raise InputError(f"{target}: two outputs would have this name")
+    return [
+        _Job(source, None if output is None else row.pop(0), row)
+        for source, row in zip(inputs, targets, strict=True)
+    ]
+
+
+def _is_folder(destination: str) -> bool:
+    return destination.endswith(("/", os.sep)) or os.path.isdir(destination)  # noqa: PTH112
+
+
+def _stems(inputs: Sequence[Path], ending: str) -> list[str]:
+    """A different stem for each input, even where the file system ignores case or accents' form."""
+    stems = ["stdin" if path == STANDARD_INPUT else path.stem for path in inputs]
+    counts = Counter(map(_folded, stems))
+    taken = set(counts)
+    for index, path in enumerate(inputs):
+        if counts[_folded(stems[index])] > 1:
             options = (path.name + f"-{n}" * (n > 1) for n in range(1, len(taken) + 2))
-            stem = next(option for option in options if option.casefold() not in taken)
-            taken.add(stem.casefold())
-            say(f"{path}: another input has the same stem, so this one becomes {stem}{suffix}")
-        targets.append(Path(output, stem + suffix))
-    return targets
+            stems[index] = stem = next(name for name in options if _folded(name) not in taken)
+            taken.add(_folded(stem))
+            say(f"{path}: another input has the same stem, so this one becomes {stem}{ending}")
+    return stems
 
 
-def _analysed(task: Task[Result], path: Path, chosen: str, *, quietly: bool) -> Result:
-    with _as_file(path) as file:
-        if quietly:
-            return task.analyse(file, chosen)
-        with status(f"{task.activity} {path.name}"):
-            return task.analyse(file, chosen)
-
-
-@contextmanager
-def _as_file(path: Path) -> Iterator[Path]:
-    """Standard input is saved first: some containers need seeking, and some tasks read twice."""
-    if path != _STANDARD_INPUT:
-        yield path
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        with (file := Path(folder, "stdin")).open("wb") as stream:
-            shutil.copyfileobj(sys.stdin.buffer, stream)
-        try:
-            yield file
-        except InputError as error:
-            raise InputError(str(error).replace(str(file), "standard input")) from error
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _print(content: bytes) -> None:

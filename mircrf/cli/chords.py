@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import mircrf
-from mircrf.cli.batch import Files, Output, Task, run_batch
+from mircrf.cli.batch import Files, Output, Plot, Task, run_batch
 from mircrf.cli.tables import clock, print_table
 from mircrf.errors import InputError
 
@@ -25,9 +25,11 @@ def command(
         typer.Option(
             "--format",
             metavar="NAME",
-            help="lab, csv, json, jams, sheet, chordpro, musicxml or midi.",
+            help="lab, csv, json, jams, audacity, sonic-visualiser, sheet, chordpro, "
+            "musicxml or midi.",
         ),
     ] = None,
+    plot: Plot = None,
     vocabulary: Annotated[
         str, typer.Option(metavar="NAME", help="majmin, sevenths or full.")
     ] = "full",
@@ -58,7 +60,7 @@ def command(
         return transcriber.transcribe(path, beats=beats)
 
     task: Task[Any] = Task("Transcribing", CHORD_FORMATS, analyse, _show)
-    run_batch(task, files, output, format_name, also_read=[fix, model])
+    run_batch(task, files, output, format_name, also_read=[fix, model], plot=plot)
 
 
 def _show(chords: "Chords") -> None:

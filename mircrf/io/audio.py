@@ -11,7 +11,7 @@ import numpy as np
 import soxr
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.io.files import open_input
+from mircrf.io.files import files_in, open_input
 from mircrf.storage.atomic import PathLike
 
 if TYPE_CHECKING:
@@ -34,8 +34,7 @@ _CONTAINERS = "aac,ac3,aiff,ape,asf,au,avi,caf,flac,matroska,mov,mp3,mpeg,mpegts
 
 def audio_files(folder: Path) -> list[Path]:
     """The recordings in a folder and below it, going by their names; hidden files are left out."""
-    visible = (path for path in sorted(folder.rglob("*")) if not path.name.startswith("."))
-    return [path for path in visible if path.suffix.lower() in AUDIO_SUFFIXES and path.is_file()]
+    return files_in(folder, AUDIO_SUFFIXES)
 
 
 def load_audio(audio: Audio, sr: float | None, *, rate: int) -> np.ndarray:

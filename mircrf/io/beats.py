@@ -1,7 +1,6 @@
 """Reading beats: .beats and other tables of time and bar position, JSON and JAMS."""
 
 import csv
-import json
 import math
 import re
 from collections.abc import Iterator
@@ -10,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from mircrf.errors import InputError
+from mircrf.io.documents import is_json, jams_observations, json_document
 from mircrf.io.text import read_text
+from mircrf.io.times import is_time, to_seconds
 from mircrf.music.beat import Beat
 from mircrf.storage.atomic import PathLike
 
 BEAT_SUFFIXES = (".beats", ".jams", ".json", ".csv", ".txt")
-JSON_FORMAT_VERSION = 1
+_NAMESPACES = ("beat", "beat_position")
 _LATEST_SECONDS = 30_000  # mir_eval's limit, beyond which times are surely not seconds
 _LONGEST_BAR = 64
-_TIME = re.compile(r"(?:\d+:){0,2}[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 # Audacity starts a line of frequencies with a backslash. A spreadsheet's #N/A is no comment.
 _BLANK_OR_COMMENT = re.compile(r"""[\s,;|"']*((\\|#(?!N/A|[A-Z/0]+[!?])).*)?""")
 # A row whose time is damaged still has a position, and must not pass for a header.
@@ -37,8 +37,7 @@ def read_beats(path: PathLike) -> list[Beat]:
 
 
 def parse_beats(text: str, name: str) -> list[Beat]:
-    is_json = Path(name).suffix.lower() in (".json", ".jams")
-    rows = _json_rows(text, name) if is_json else list(_table_rows(text, name))
+    rows = _json_rows(text, name) if is_json(text, name) else list(_table_rows(text, name))
     for place, beat in rows:
         if not 0 <= beat.time <= _LATEST_SECONDS:
             raise InputError(f"{place}: times are seconds from 0 to {_LATEST_SECONDS}")
@@ -66,11 +65,11 @@ def _table_rows(text: str, name: str) -> Iterator[Row]:
         time, *rest = (
             [fields[c] for c in columns] if columns and max(columns) < len(fields) else fields
         )
-        if not _TIME.fullmatch(time):
+        if not is_time(time):
             raise InputError(f"{place}: expected a time in seconds, not {line.strip()[:60]!r}")
         if len(rest) >= 2 and rest[0] == time:  # an Audacity point label repeats its time
             rest = rest[1:]
-        yield place, Beat(_seconds(time), _position(rest[0] if rest else "", place))
+        yield place, Beat(to_seconds(time), _position(rest[0] if rest else "", place))
 
 
 def _named_columns(header: str, separator: str) -> list[int] | None:
@@ -104,11 +103,6 @@ def _fields(line: str, separator: str) -> list[str]:
     return [field.strip().strip('"') for field in fields]
 
 
-def _seconds(field: str) -> float:
-    parts = field.replace(",", ".").split(":")
-    return sum(float(part) * 60**power for power, part in enumerate(reversed(parts)))
-
-
 def _position(value: Any, place: str) -> int | None:
     if value is None or str(value).lower() in _UNNUMBERED:
         return None
@@ -122,30 +116,16 @@ def _position(value: Any, place: str) -> int | None:
 
 
 def _json_rows(text: str, name: str) -> list[Row]:
-    try:
-        document = json.loads(text)
-        pairs = _jams(document, name) if "annotations" in document else _ours(document, name)
+    with json_document(text, name, "beats") as document:
+        if "annotations" in document:
+            pairs = [
+                (time, value["position"] if isinstance(value, dict) else value or None)
+                for time, _, value, _ in jams_observations(document, _NAMESPACES, name)
+            ]
+        else:
+            pairs = [(item["time"], item["position"]) for item in document["beats"]]
         places = [f"{name}, beat {number + 1}" for number in range(len(pairs))]
         return [
             (place, Beat(float(time), _position(position, place)))
             for place, (time, position) in zip(places, pairs, strict=True)
         ]
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise InputError(f"{name}: not beats in JAMS or mircrf's JSON ({error!r})") from error
-
-
-def _jams(document: dict[str, Any], name: str) -> list[tuple[Any, Any]]:
-    for annotation in document["annotations"]:
-        if annotation["namespace"] == "beat":
-            return [(item["time"], item["value"] or None) for item in annotation["data"]]
-        if annotation["namespace"] == "beat_position":
-            return [(item["time"], item["value"]["position"]) for item in annotation["data"]]
-    raise InputError(f"{name}: has no beat annotation")
-
-
-def _ours(document: dict[str, Any], name: str) -> list[tuple[Any, Any]]:
-    if document["format_version"] > JSON_FORMAT_VERSION:
-        raise InputError(f"{name}: written by a newer mircrf; upgrade to read it")
-    return [(item["time"], item["position"]) for item in document["beats"]]

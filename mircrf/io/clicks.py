@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.errors import InputError
 from mircrf.io.audio import load_audio
 from mircrf.music.beat import Beat
 from mircrf.storage.atomic import write_bytes
@@ -16,17 +15,10 @@ _RATE = 44100
 _BEAT_HERTZ, _DOWNBEAT_HERTZ, _DECAY_SECONDS = 1000, 1600, 0.012
 
 
-def check_click_path(path: Path) -> None:
-    if path.suffix.lower() not in CLICK_SUFFIXES:
-        endings = " or ".join(CLICK_SUFFIXES)
-        raise InputError(f"{path}: end the name with {endings}, or with / for a folder")
-
-
-def write_clicks(path: Path, audio: Path, beats: Iterable[Beat]) -> None:
+def write_clicks(beats: Iterable[Beat], audio: Path, path: Path) -> None:
     """Mono, with the music at half of full scale and a higher click on downbeats."""
     import soundfile
 
-    check_click_path(path)
     samples = load_audio(audio, None, rate=_RATE)
     samples *= 0.5 / max(float(samples.max()), -float(samples.min()), 0.01)
     time = np.arange(round(6 * _DECAY_SECONDS * _RATE)) / _RATE

@@ -1,10 +1,17 @@
-"""Opening an input file, with errors that name it."""
+"""Finding and opening input files, with errors that name them."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import BinaryIO
 
 from mircrf.errors import InputError
 from mircrf.storage.atomic import PathLike
+
+
+def files_in(folder: Path, suffixes: Collection[str]) -> list[Path]:
+    """The files in a folder and below it that have one of `suffixes`, except hidden ones."""
+    visible = (path for path in sorted(folder.rglob("*")) if not path.name.startswith("."))
+    return [path for path in visible if path.suffix.lower() in suffixes and path.is_file()]
 
 
 def open_input(path: PathLike) -> BinaryIO:

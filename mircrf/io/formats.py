@@ -22,7 +22,7 @@ class Format(Generic[Result]):
 
 
 class Formats(dict[str, Format[Result]]):
-    """Formats by name. The first is the default."""
+    """Formats by name. The first is the default, and an extension means the first that has it."""
 
     def choose(self, name: str | None, path: PathLike | None = None) -> str:
         if name is not None:
@@ -31,7 +31,9 @@ class Formats(dict[str, Format[Result]]):
             return name
         if path is None:
             return next(iter(self))
-        names = {suffix: name for name in self for suffix in self[name].suffixes}
+        names: dict[str, str] = {}
+        for known, entry in self.items():
+            names |= {suffix: known for suffix in entry.suffixes if suffix not in names}
         if Path(path).suffix.lower() not in names:
             raise InputError(
                 f"{path}: end the name with one of {' '.join(names)}, or with / for a folder"

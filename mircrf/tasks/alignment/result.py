@@ -1,14 +1,19 @@
 """What `align_score` returns."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from mircrf.io.alignment_formats import ALIGNMENT_FORMATS
+from mircrf.io.figures import BLUE, ORANGE, Drawable, time_axis
 from mircrf.music.aligned_score import AlignedScore
 from mircrf.storage.atomic import PathLike
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Alignment(AlignedScore):
+class Alignment(AlignedScore, Drawable):
     """A sequence of `AlignedNote`s in playing order.
 
     Attributes
@@ -24,6 +29,22 @@ class Alignment(AlignedScore):
     def save(self, path: PathLike, *, format: str | None = None) -> None:
         """Write a file, whole or not at all, in the named format or the one of its extension."""
         ALIGNMENT_FORMATS.save(self, path, format)
+
+    def _draw(self, figure: "Figure") -> None:
+        figure.set_figheight(6.5)
+        roll, route, tempo = figure.subplots(3, sharex=True, height_ratios=(3, 2, 1.5))
+        onsets = [note.seconds for note in self]
+        colours = [BLUE if note.confidence >= 0.5 else ORANGE for note in self]
+        roll.hlines([note.midi_pitch for note in self], onsets, self._ends, colours, linewidth=2.5)
+        roll.set_ylabel("MIDI pitch")
+        roll.set_title(f"confidence {self.confidence:.0%}; orange notes are unsure", loc="left")
+        route.scatter(onsets, [note.bar for note in self], s=4, c=colours)
+        route.set_ylabel("bar")
+        route.locator_params(axis="y", integer=True)
+        times, _, tempi = self.tempo_curve.T
+        tempo.plot(times, tempi, color=BLUE, linewidth=1)
+        tempo.set(ylim=(0, 1.15 * tempi.max(initial=1)), ylabel="quarters a minute")
+        time_axis(tempo, max(self._ends, default=0))
 
     def __repr__(self) -> str:
         return f"<Alignment: {len(self)} notes, confidence {self.confidence:.2f}>"

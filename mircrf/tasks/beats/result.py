@@ -1,16 +1,21 @@
 """What `track_beats` returns."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mircrf.io.beat_formats import BEAT_FORMATS
+from mircrf.io.figures import BLUE, GREY, ORANGE, Drawable, time_axis
 from mircrf.music.pulse import Pulse
 from mircrf.storage.atomic import PathLike
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Beats(Pulse):
+class Beats(Pulse, Drawable):
     """A sequence of `Beat`s in time order.
 
     Attributes
@@ -29,6 +34,23 @@ class Beats(Pulse):
     def save(self, path: PathLike, *, format: str | None = None) -> None:
         """Write a file, whole or not at all, in the named format or the one of its extension."""
         BEAT_FORMATS.save(self, path, format)
+
+    def _draw(self, figure: "Figure") -> None:
+        above, below = figure.subplots(2, sharex=True)
+        times, first = self.times, np.array([beat.position == 1 for beat in self], bool)
+        confidences = np.array([beat.confidence for beat in self], float)
+        below.vlines(times[~first], 0, confidences[~first], BLUE, linewidth=0.7, label="beat")
+        below.vlines(times[first], 0, confidences[first], ORANGE, linewidth=1.6, label="downbeat")
+        below.set(ylim=(0, 1.02), ylabel="confidence")
+        below.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+        time_axis(below, self._duration)
+        above.set_ylabel("beats a minute")
+        if len(self) > 1 and self.tempo:
+            tempi = 60 / np.diff(times)
+            above.axhline(self.tempo, color=GREY, linewidth=0.7)
+            above.stairs(tempi, times, baseline=None, color=BLUE)
+            above.set_ylim(0.85 * tempi.min(), 1.15 * tempi.max())
+            above.set_title(f"{self.tempo:g} bpm, {self.meter} beats in a bar", loc="left")
 
     def __repr__(self) -> str:
         pulse = f", {self.tempo:g} bpm, {self.meter} in a bar" if self else ""

@@ -1,18 +1,25 @@
 """What `transcribe_chords` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mircrf.errors import InputError
 from mircrf.features.harmony import FRAME_SECONDS
 from mircrf.io.chord_formats import BARRED_FORMATS, CHORD_FORMATS
+from mircrf.io.figures import Drawable, draw_segments, height_for_rows, time_axis
 from mircrf.music.chart import Chart
+from mircrf.music.chord import parse_harte
+from mircrf.music.chord_symbol import to_symbol
 from mircrf.storage.atomic import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Chords(Chart):
+class Chords(Chart, Drawable):
     """A sequence of `Segment`s that covers a recording, with Harte labels.
 
     Attributes
@@ -44,6 +51,21 @@ class Chords(Chart):
             raise InputError(f"{path}: bars need beats; transcribe with beats=track_beats(audio)")
         CHORD_FORMATS.save(self, path, name)
 
+    def _draw(self, figure: "Figure") -> None:
+        rows = [to_symbol(label) for label in sorted({c.label for c in self}, key=_from_the_top)]
+        figure.set_figheight(height_for_rows(len(rows)))
+        axes = figure.subplots()
+        draw_segments(axes, [replace(c, label=to_symbol(c.label)) for c in self], rows)
+        time_axis(axes, self[-1].end)
+        key = f"{self.key}; " if self.key else ""
+        axes.set_title(f"{key}paler chords are less sure", loc="left")
+
     def __repr__(self) -> str:
         opening = " ".join(chord.label for chord in self[:8]) + " ..." * (len(self) > 8)
         return f"<Chords: {len(self)} in {self[-1].end:.1f} s, key {self.key}: {opening}>"
+
+
+def _from_the_top(label: str) -> tuple[int, str]:
+    """Higher roots above lower ones, and no chord at the bottom."""
+    chord = parse_harte(label)
+    return (-chord.root if chord else 1), label
