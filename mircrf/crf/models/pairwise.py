@@ -10,10 +10,13 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.special import entr
 
 from mircrf.crf import checks
-from mircrf.crf.inference.beliefs import PairScores, infer
+from mircrf.crf.inference import beliefs, enumeration
+from mircrf.crf.inference.beliefs import PairScores
+from mircrf.crf.inference.conditionals import pseudo_loss
 from mircrf.crf.models.batch import Batch, Dataset
 from mircrf.crf.models.discrete import DiscreteModel
 from mircrf.crf.models.labels import choose_labels, to_mask
+from mircrf.crf.models.likelihood import Likelihood
 from mircrf.crf.models.log_linear import GRADIENT_TRAINERS, PERCEPTRONS, Shapes
 from mircrf.crf.models.tying import Weights
 from mircrf.errors import InputError
@@ -25,8 +28,8 @@ class PairwiseCRF(DiscreteModel):
 
         sum_v x . observation[:, v, y_v] + bias[v, y_v] + sum_{e = (u, v)} pair[e, y_u, y_v]
 
-    Inference is exact if the graph has no loops. Otherwise it is loopy belief propagation, and
-    likelihoods are the Bethe approximation.
+    Inference is exact if the graph has no loops, or with `exact`. Otherwise it is loopy belief
+    propagation, and likelihoods are the Bethe approximation.
 
     X is one (examples, dims) array. y is (examples, nodes) labels, in which None leaves a node
     open, or a boolean (examples, nodes, labels) array. Results have those shapes too.
@@ -35,6 +38,11 @@ class PairwiseCRF(DiscreteModel):
     ----------
     edges : "tree", "full" or (edges, 2) of int
         "tree" is the Chow-Liu tree of y, which joins the nodes that tell most about each other.
+    exact : bool
+        Sum over every labelling, of which there may be 65,536: sixteen nodes of two labels.
+    pseudo_likelihood : bool
+        Train each node's label given all the others, which needs no inference and so suits large
+        graphs with loops. No node of y may be open.
     labels, l2, l1, trainer, max_iter, tol, seed, n_threads, and one tying for each block
         As for `ChainCRF`. The bias is not penalised.
 
@@ -44,6 +52,8 @@ class PairwiseCRF(DiscreteModel):
     """
 
     edges: ArrayLike = "tree"
+    exact: bool = False
+    pseudo_likelihood: bool = False
     observation_tying: ArrayLike | None = None
     bias_tying: ArrayLike | None = None
     pair_tying: ArrayLike | None = None
@@ -81,9 +91,8 @@ class PairwiseCRF(DiscreteModel):
         if not self.edges_.size:
             return np.empty((0, 2), np.int64)
         edges = checks.as_indices(self.edges_, "edges", ("edges", 2), self.n_nodes_)
-        if np.any(edges[:, 0] == edges[:, 1]) or len(np.unique(np.sort(edges), axis=0)) < len(
-            edges
-        ):
+        distinct = np.unique(np.sort(edges) @ [self.n_nodes_, 1])
+        if np.any(edges[:, 0] == edges[:, 1]) or len(distinct) < len(edges):
             raise InputError("edges must join two different nodes, and no pair twice")
         return np.ascontiguousarray(edges)
 
@@ -113,7 +122,21 @@ class PairwiseCRF(DiscreteModel):
         return PairScores(unary, weights["pair"])
 
     def _infer(self, potentials: Any, batch: Batch, *, best: bool = False) -> tuple[Any, Any]:
-        return infer(self.edges_, potentials, best=best)
+        method = enumeration if self.exact else beliefs
+        return method.infer(self.edges_, potentials, best=best)
+
+    def _infer_clamped(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
+        if _is_complete(batch.targets):
+            return beliefs.score_labels(self.edges_, potentials, batch.targets.argmax(axis=2))
+        return super()._infer_clamped(potentials, batch, best=best)
+
+    def _loss(self, X: Any, y: Any) -> Likelihood:
+        loss = super()._loss(X, y)
+        if not self.pseudo_likelihood:
+            return loss
+        if self.trainer in PERCEPTRONS or not _is_complete(loss.data.targets):
+            raise InputError("pseudo_likelihood needs a gradient trainer, and every node's label")
+        return _PseudoLikelihood(self, loss.layout, loss.data)
 
     def _posteriors(self, marginals: PairScores, batch: Batch) -> np.ndarray:
         return marginals.unary
@@ -122,6 +145,22 @@ class PairwiseCRF(DiscreteModel):
         unary, pair = marginals
         observation = batch.features.T @ unary.reshape(len(unary), -1)
         return {"observation": observation, "bias": unary.sum(axis=0), "pair": pair}
+
+
+class _PseudoLikelihood(Likelihood):
+    model: PairwiseCRF
+
+    def subset(self, examples: list[int]) -> Likelihood:
+        return _PseudoLikelihood(self.model, self.layout, self.data, [examples])
+
+    def evaluate(self, weights: np.ndarray, *, best: bool = False) -> tuple[float, np.ndarray]:
+        edges = self.model.edges_
+        return self._total(lambda scores, batch: pseudo_loss(edges, scores, batch.targets), weights)
+
+
+def _is_complete(allowed: np.ndarray) -> bool:
+    """Whether each node has just one label; none can have fewer."""
+    return np.count_nonzero(allowed) == allowed[..., 0].size
 
 
 def _chow_liu_tree(allowed: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,9 @@ class ParseCRF(DiscreteModel):
     sentence costs ``tokens**3 * rules``.
 
     An item of X is (tokens, tokens, dims), where ``x[first, last]`` describes the span from
-    token `first` to token `last` inclusive; entries below the diagonal are not used. An item of y
-    is a list of `Span` that the tree must contain. The nodes it omits, and labels given as None,
-    are summed out.
+    token `first` to token `last` inclusive; entries below the diagonal are not used. It may also
+    be a sparse (tokens * tokens, dims) matrix of the same rows. An item of y is a list of `Span`
+    that the tree must contain. The nodes it omits, and labels given as None, are summed out.
 
     Parameters
     ----------
@@ -52,27 +53,36 @@ class ParseCRF(DiscreteModel):
     def predict(self, X: Any, allowed: Any = None) -> list[list[Span]]:
         """Return the nodes of each sentence's best tree, parents first and left to right."""
 
-        def nodes(chart: np.ndarray) -> list[Span]:
-            found = [Span(i, j + 1, self.labels_[y]) for i, j, y in np.argwhere(chart).tolist()]
-            return sorted(found, key=lambda span: (span.start, -span.end))
-
         def decode(scores: ParseScores, batch: Batch) -> list[list[Span]]:
-            return list(map(nodes, self._posteriors(self._solve(scores, batch, best=True), batch)))
+            best = self._solve(scores, batch, best=True)
+            return list(map(self._nodes, self._posteriors(best, batch)))
 
         return self._apply(decode, X, allowed)
+
+    def predict_consensus(self, X: Any, allowed: Any = None) -> list[list[Span]]:
+        """As `predict`, but the tree that is expected to have the most right nodes."""
+
+        def decode(scores: ParseScores, batch: Batch) -> list[list[Span]]:
+            marginals = self._solve(scores, batch)
+            gains = ParseScores(marginals.unary, *(np.zeros_like(part) for part in scores[1:]))
+            best = self._solve(gains, batch, best=True)
+            return list(map(self._nodes, self._posteriors(best, batch)))
+
+        return self._apply(decode, X, allowed)
+
+    def _nodes(self, chart: np.ndarray) -> list[Span]:
+        found = [Span(i, j + 1, self.labels_[y]) for i, j, y in np.argwhere(chart).tolist()]
+        return sorted(found, key=lambda span: (span.start, -span.end))
 
     def _posteriors(self, marginals: ParseScores, batch: Batch) -> list[np.ndarray]:
         charts = batch.split(marginals.unary)
         return [chart.reshape(math.isqrt(len(chart)), -1, len(self.labels_)) for chart in charts]
 
-    def _inputs(self, X: Any, n_features: int | None) -> list[np.ndarray]:
+    def _inputs(self, X: Any, n_features: int | None) -> list[checks.Matrix]:
         charts = []
         for index, item in enumerate(checks.as_list(X, "X")):
-            name = f"sequence {index}"
-            chart = checks.as_finite(item, name, ("tokens", "tokens", n_features or "dims"))
-            n_features = chart.shape[2]
-            checks.check_shape(chart.shape, name, (len(chart), len(chart), n_features))
-            charts.append(chart.reshape(-1, n_features))
+            charts.append(_flat_chart(item, f"sequence {index}", n_features or "dims"))
+            n_features = charts[0].shape[1]
         return charts
 
     def _choose_labels(self, y: Any) -> list[Any]:
@@ -132,9 +142,19 @@ class ParseCRF(DiscreteModel):
         }
 
 
-def _roots_and_leaves(batch: Batch) -> tuple[list[int], np.ndarray]:
+def _flat_chart(item: Any, name: str, dims: int | str) -> checks.Matrix:
+    if checks.is_sparse(item):
+        rows = checks.as_features(item, name, ("spans", dims))
+        if math.isqrt(rows.shape[0]) ** 2 != rows.shape[0]:
+            raise InputError(f"{name} has {rows.shape[0]} rows, expected tokens * tokens")
+        return rows
+    chart = checks.as_finite(item, name, ("tokens", "tokens", dims))
+    checks.check_shape(chart.shape, name, (len(chart), len(chart), chart.shape[2]))
+    return chart.reshape(-1, chart.shape[2])
+
+
+def _roots_and_leaves(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     """Their rows in the flattened charts."""
-    charts = [r.reshape(math.isqrt(len(r)), -1) for r in batch.split(np.arange(batch.offsets[-1]))]
-    return [chart[0, -1] for chart in charts], np.concatenate(
-        [chart.diagonal() for chart in charts]
-    )
+    charts = [(first, end, math.isqrt(end - first)) for first, end in pairwise(batch.offsets)]
+    leaves = [np.arange(first, end, n_tokens + 1) for first, end, n_tokens in charts]
+    return np.array([first + n_tokens - 1 for first, _, n_tokens in charts]), np.concatenate(leaves)
