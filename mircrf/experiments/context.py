@@ -1,16 +1,24 @@
 """What a task's experiment is given."""
 
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from mircrf.errors import MircrfError
+from mircrf.errors import InputError, MircrfError
+from mircrf.experiments.cache import content_digest
+from mircrf.experiments.evaluation import Evaluation, OutputFolder
+from mircrf.experiments.plugins import Plugin
 from mircrf.experiments.recipe import Settings, settings_from
+from mircrf.experiments.workers import Workers, workers
 from mircrf.version import __version__
 
-_LIBRARIES = ("numpy", "scipy", "numba", "mir_eval", "torch")
+_LIBRARIES = ("numpy", "scipy", "numba", "mir_eval", "scikit-learn", "librosa", "torch")
+_SHARED_KEYS = ("format_version", "task", "evaluation")
 
 
 @dataclass(frozen=True)
@@ -21,19 +29,61 @@ class Run:
     output: Path
     cache: Path
     jobs: int
+    scheduler: str | None = None
+    memory: float | None = None  # bytes of features that one process may hold
+
+    @property
+    def seed(self) -> int:
+        return int(self.recipe.get("seed", 0))
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        place = f"{self.recipe_path}: evaluation"
+        return settings_from(Evaluation, self.recipe.get("evaluation", {}), place)
+
+    @property
+    def checkpoints(self) -> Path:
+        """A cache for fits and scores that lasts until this recipe has run to its end."""
+        return self.cache / f"unfinished-{content_digest([repr(self.recipe), __version__])}"
+
+    def workers(self) -> AbstractContextManager[Workers]:
+        if self.scheduler:
+            self.cache.mkdir(parents=True, exist_ok=True)
+        return workers(self.jobs, self.scheduler, [self.data, self.cache])
+
+    def given_model(self, shipped: Path) -> Path | None:
+        """The model to score as it is, if the recipe names any."""
+        name = self.evaluation.model
+        return None if name is None else shipped if name == "shipped" else self.located(name)
+
+    def other_outputs(self, suffixes: Sequence[str]) -> dict[str, OutputFolder]:
+        """By the name of its row, each folder of another tool's output."""
+        folders = self.evaluation.outputs
+        return {name: OutputFolder(self.located(folders[name]), suffixes) for name in folders}
+
+    def plugin(self, reference: str) -> Plugin:
+        """The user's own `module:name`, sought beside the recipe and in the current folder too."""
+        return Plugin.find(reference, [self.recipe_path.parent, Path()])
+
+    def located(self, name: str) -> Path:
+        """A path from the data's folder, or else the recipe's, or else the current one."""
+        for start in (self.data, self.recipe_path.parent, Path()):
+            if (path := start / Path(name).expanduser()).exists():
+                return path.absolute()
+        places = f"{self.data}, beside the recipe or in the current folder"
+        raise InputError(f"{name}: no such file or folder in {places}")
 
     def settings(self, kind: type[Settings]) -> Settings:
         """The recipe, less the keys that all tasks share, as the dataclass `kind`."""
-        own = {
-            key: self.recipe[key] for key in self.recipe if key not in ("format_version", "task")
-        }
-        return settings_from(kind, own, str(self.recipe_path))
+        own = {key: value for key, value in self.recipe.items() if key not in _SHARED_KEYS}
+        return settings_from(kind, own, str(self.recipe_path), also=_SHARED_KEYS)
 
     def provenance(self, data: dict[str, Any]) -> dict[str, Any]:
         """The record that goes into the model and the results; `data` describes each corpus."""
         versions = {name: found for name in _LIBRARIES if (found := _version(name))}
         return {
             "recipe": self.recipe,
+            "seed": self.seed,
             "data": data,
             "versions": {"mircrf": __version__, **versions},
         }

@@ -2,11 +2,13 @@
 
 import dataclasses
 import difflib
+import re
 import tomllib
 import types
 from collections.abc import Iterable
+from itertools import takewhile
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from mircrf.errors import InputError
 from mircrf.io.text import read_text
@@ -30,19 +32,45 @@ def read_recipe(path: Path) -> dict[str, Any]:
     return table
 
 
+def shipped_recipes() -> dict[str, Path]:
+    """By name. A wheel has them inside the package; a checkout, beside it."""
+    package = Path(__file__).parents[1]
+    folder = (package / "shipped" if (package / "shipped").is_dir() else package.parent) / "recipes"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def find_recipe(name: str | Path) -> Path:
+    """The file of that path, or else the shipped recipe of that name."""
+    path, shipped = Path(name), shipped_recipes()
+    if path.is_file() or path.suffix or len(path.parts) > 1:
+        return path
+    if path.name not in shipped:
+        raise InputError(f"unknown recipe {path.name!r}; {suggestion(path.name, shipped)}")
+    return shipped[path.name]
+
+
+def summary(path: Path) -> str:
+    """The first sentence of the comment that opens a recipe."""
+    comment = takewhile(lambda line: line.startswith("#"), read_text(path).splitlines())
+    text = " ".join(line.lstrip("# ") for line in comment)
+    return re.split(r"[.:](?: |$)", text)[0]
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about a `word` that is none of the `choices`."""
     close = difflib.get_close_matches(word, choices := list(choices), n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
 
 
-def settings_from(kind: type[Settings], table: Any, place: str) -> Settings:
-    """Build the dataclass `kind`; `place` names the table in errors."""
+def settings_from(
+    kind: type[Settings], table: Any, place: str, also: Iterable[str] = ()
+) -> Settings:
+    """Build the dataclass `kind`. Errors name the table as `place`, and may suggest `also`."""
     if not isinstance(table, dict):
         raise InputError(f"{place}: expected a table, not {table!r}")
     hints = get_type_hints(kind)
     for key in sorted(table.keys() - hints.keys()):
-        raise InputError(f"{place}: unknown key {key!r}; {suggestion(key, hints)}")
+        raise InputError(f"{place}: unknown key {key!r}; {suggestion(key, [*hints, *also])}")
     for field in dataclasses.fields(kind):  # type: ignore[arg-type]
         required = field.default is field.default_factory is dataclasses.MISSING
         if required and field.name not in table:
@@ -56,7 +84,7 @@ def settings_from(kind: type[Settings], table: Any, place: str) -> Settings:
 
 def _checked(hint: Any, value: Any, place: str) -> Any:
     origin, arguments = get_origin(hint), get_args(hint)
-    if origin is types.UnionType:  # `X | None`, and TOML has no None
+    if origin in (types.UnionType, Union):  # `X | None`, and TOML has no None
         return _checked(arguments[0], value, place)
     if origin is Literal:
         if value not in arguments:
@@ -65,6 +93,8 @@ def _checked(hint: Any, value: Any, place: str) -> Any:
             )
         return value
     if origin is tuple:
+        if isinstance(value, str | int | float):  # spares `--set` the brackets
+            value = [value]
         if not isinstance(value, list):
             raise InputError(f"{place}: expected a list, not {value!r}")
         numbered = enumerate(value, start=1)

@@ -1,12 +1,16 @@
 """Dividing a corpus so that no artist or piece is on two sides."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from mircrf.errors import InputError
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -33,3 +37,36 @@ def split_groups(groups: Iterable[str], shares: Mapping[str, float], seed: int) 
     ends = np.round(np.cumsum(list(shares.values())) * len(shuffled)).astype(int)
     parts = zip(shares, [0, *ends], ends, strict=False)
     return {group: part for part, start, end in parts for group in shuffled[start:end]}
+
+
+def fold_of(groups: Iterable[str], folds: int, seed: int) -> dict[str, int]:
+    """The fold of each group, from 0. Give a group once for each track, to even out the folds."""
+    sizes = Counter(groups)
+    if len(sizes) < folds:
+        raise InputError(f"{folds} folds need as many artists, pieces or sources, not {len(sizes)}")
+    filled, chosen = [0] * folds, {}
+    for group in sorted(sizes, key=lambda group: (-sizes[group], stable_seed(seed, group))):
+        chosen[group] = filled.index(min(filled))
+        filled[chosen[group]] += sizes[group]
+    return chosen
+
+
+def cross_validation(
+    items: Sequence[Item], groups: Sequence[str], folds: int, seed: int
+) -> list[tuple[list[Item], list[Item]]]:
+    """For each fold, the items to fit on and those held out. `groups` has each item's group."""
+    chosen = fold_of(groups, folds, seed)
+    placed = [(item, chosen[group]) for item, group in zip(items, groups, strict=True)]
+    return [
+        ([item for item, n in placed if n != fold], [item for item, n in placed if n == fold])
+        for fold in range(folds)
+    ]
+
+
+def first_groups(
+    items: Sequence[Item], groups: Sequence[str], share: float, seed: int
+) -> list[Item]:
+    """The items of a `share` of the groups, at least one. A larger share holds every smaller."""
+    shuffled = sorted(set(groups), key=lambda group: stable_seed(seed, "curve", group))
+    kept = set(shuffled[: max(round(share * len(shuffled)), 1)])
+    return [item for item, group in zip(items, groups, strict=True) if group in kept]
