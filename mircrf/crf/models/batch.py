@@ -17,7 +17,7 @@ from mircrf.errors import InputError
 Result = TypeVar("Result")
 
 # The table of a batch should fit the cache if it can, and must not exhaust the memory.
-_CACHED_CELLS, _MOST_CELLS = 2**18, 2**24
+_CACHED_CELLS, _MOST_CELLS = 2**19, 2**24
 
 
 @dataclass
@@ -79,8 +79,8 @@ def group_by_length(
     """Equal shares of work, each of sequences of similar length. A frame has `width` cells."""
     order = np.argsort(np.negative(lengths), kind="stable")
     cells = np.cumsum([0, *np.take(lengths, order)]) * width
-    # A product first repacks its (width, width) matrix, which only many rows repay.
-    enough_sequences = min(max(width // 2, 16), 128)
+    # Rows are multiplied in pairs, and a matrix too large for the cache should serve more of them.
+    enough_sequences = 2 * min(max(width // 64, 1), 32)
     n_groups = min(cells[-1] // max(_CACHED_CELLS, least_cells), len(order) // enough_sequences)
     n_groups = n_threads * math.ceil(max(n_groups, cells[-1] / _MOST_CELLS, 1) / n_threads)
     cuts = np.searchsorted(cells[:-1], np.arange(1, n_groups) * cells[-1] / n_groups)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mircrf.crf.inference.kernels.jit import kernel, larger
+from mircrf.crf.inference.kernels.product import multiply, pack
 
 
 def subtract_peaks(scores: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
@@ -55,12 +56,12 @@ def _forward(
     scale: np.ndarray,
 ) -> None:
     """Also copies the emissions to `onward`, where the backward pass can read them in order."""
-    real, n_labels = emission.dtype.type, len(moves)
+    real, n_labels, panels = emission.dtype.type, len(moves), pack(moves)
     alpha[: blocks[1]] = 1
     for t in range(len(blocks) - 2):
         earlier, running = blocks[max(t - 1, 0)], blocks[t + 1] - blocks[t]
         if t > 0:
-            _multiply(alpha[earlier : earlier + running], moves, alpha[blocks[t] : blocks[t + 1]])
+            multiply(alpha, earlier, running, panels, alpha, blocks[t])
         for s in range(running):
             frame, row, before = firsts[s] + t, blocks[t] + s, earlier + s
             if t > 0 and len(stays):
@@ -89,12 +90,11 @@ def _backward(
     onward: np.ndarray,
     scale: np.ndarray,
 ) -> float:
-    real, n_labels = alpha.dtype.type, len(moves_back)
+    real, n_labels, panels = alpha.dtype.type, len(moves_back), pack(moves_back)
     beta, risk = np.ones((len(firsts), n_labels), real), 0.0
     for t in range(len(blocks) - 3, -1, -1):
         continuing = blocks[t + 2] - blocks[t + 1]
-        if continuing:
-            _multiply(onward[blocks[t] : blocks[t] + continuing], moves_back, beta[:continuing])
+        multiply(onward, blocks[t], continuing, panels, beta, 0)
         for s in range(blocks[t + 1] - blocks[t]):
             frame, row, before = firsts[s] + t, blocks[t] + s, blocks[max(t - 1, 0)] + s
             if s >= continuing:
@@ -120,26 +120,6 @@ def _backward(
                     onward[before, j] = larger(onward[before, j] * beta[s, j] / divisor, floor)
             risk += leverage / divisor
     return risk
-
-
-@kernel
-def _multiply(rows: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
-    """``out = rows @ matrix``. BLAS first repacks the matrix, which a few rows do not repay."""
-    size = len(matrix)
-    if len(rows) >= min(size // 8, 24):
-        np.dot(rows, matrix, out)
-        return
-    out[:] = 0
-    for i in range(0, size - 3, 4):
-        for s in range(len(rows)):
-            a, b, c, d = rows[s, i], rows[s, i + 1], rows[s, i + 2], rows[s, i + 3]
-            for j in range(size):
-                first_two = a * matrix[i, j] + b * matrix[i + 1, j]
-                out[s, j] += first_two + c * matrix[i + 2, j] + d * matrix[i + 3, j]
-    for i in range(size - size % 4, size):
-        for s in range(len(rows)):
-            for j in range(size):
-                out[s, j] += rows[s, i] * matrix[i, j]
 
 
 @kernel
