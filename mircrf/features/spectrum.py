@@ -21,7 +21,9 @@ def hertz(pitch: np.ndarray) -> np.ndarray:
     return 440.0 * 2 ** ((pitch - 69) / 12)
 
 
-def magnitude_blocks(samples: np.ndarray, *, window: int, hop: int) -> Iterator[np.ndarray]:
+def magnitude_blocks(
+    samples: np.ndarray, *, window: int, hop: int, padded: int | None = None
+) -> Iterator[np.ndarray]:
     """Yield Fourier magnitudes a few frames at a time; frame k is centred on (k + 1/2) hops."""
     frame_count = max(1, -(-len(samples) // hop))
     taper = np.hanning(window + 1)[:-1].astype(np.float32)
@@ -33,7 +35,7 @@ def magnitude_blocks(samples: np.ndarray, *, window: int, hop: int) -> Iterator[
         stretch[max(-start, 0) :][: len(inside)] = inside
         # Scaling by `norm` keeps NumPy's transform in single precision.
         frames = sliding_window_view(stretch, window)[::hop] * taper
-        yield np.abs(np.fft.rfft(frames, norm="forward")) * np.float32(window)
+        yield np.abs(np.fft.rfft(frames, padded, norm="forward")) * np.float32(padded or window)
 
 
 def log_frequency_spectrum(
