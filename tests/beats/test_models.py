@@ -7,8 +7,9 @@ import pytest
 
 from mircrf import InputError
 from mircrf.crf import SparseChainCRF
+from mircrf.features import network
 from mircrf.features.rhythm import rhythm_features
-from mircrf.tasks.beats import bar_network, beat_graph, frame_network, network
+from mircrf.tasks.beats import bar_network, beat_graph, frame_network
 from mircrf.tasks.beats.batches import frame_excerpt
 from mircrf.tasks.beats.examples import Example
 from mircrf.tasks.beats.model import load_model
@@ -58,7 +59,7 @@ def test_chunks_give_the_output_of_one_pass(design, monkeypatch):
 @pytest.mark.torch
 def test_numpy_and_pytorch_agree():
     torch = pytest.importorskip("torch")
-    from mircrf.tasks.beats.network_training import TorchOperations
+    from mircrf.features.network_training import TorchOperations
 
     design = frame_network.DESIGN
     weights, inputs = (

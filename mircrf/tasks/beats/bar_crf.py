@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mircrf.crf import ChainCRF
+from mircrf.features.network import Weights, log_softmax, run_network
 from mircrf.features.rhythm import RhythmFeatures, frame_of
 from mircrf.tasks.beats import bar_network
 from mircrf.tasks.beats.frame_network import Activations
-from mircrf.tasks.beats.network import Weights, log_softmax, run_network
 from mircrf.tasks.beats.states import BAR_STATES, DOWNBEAT, METERS, ROLES, bar_states, role_of
 
 _METER_OF, _POSITION_OF = np.array(BAR_STATES).T

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mircrf.features.network import Architecture
 from mircrf.features.rhythm import (
     BANDS,
     RhythmFeatures,
@@ -11,7 +12,6 @@ from mircrf.features.rhythm import (
     means_between,
     moving_mean,
 )
-from mircrf.tasks.beats.network import Architecture
 from mircrf.tasks.beats.states import METERS, ROLES
 
 SUBDIVISIONS, BROAD_BANDS = 4, 8

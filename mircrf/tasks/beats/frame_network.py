@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mircrf.features.network import Architecture, Weights, log_softmax, run_network
 from mircrf.features.rhythm import BANDS, CHANGE_SPANS, OCTAVES, RhythmFeatures
-from mircrf.tasks.beats.network import Architecture, Weights, log_softmax, run_network
 from mircrf.tasks.beats.states import PERIODS
 
 TEMPO_CLASSES = 20

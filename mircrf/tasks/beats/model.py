@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mircrf.crf import ChainCRF, SparseChainCRF
+from mircrf.features.network import Architecture
 from mircrf.features.rhythm import SETTINGS, RhythmFeatures
 from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
@@ -15,7 +16,6 @@ from mircrf.tasks.beats import bar_crf, bar_network, frame_network
 from mircrf.tasks.beats.beat_crf import Found
 from mircrf.tasks.beats.beat_graph import LABEL_COUNT
 from mircrf.tasks.beats.feature_functions import Evidence, classic_evidence, learned_evidence
-from mircrf.tasks.beats.network import Architecture
 from mircrf.tasks.beats.states import BAR_STATES
 
 FORMAT_VERSION = 1

@@ -1,7 +1,6 @@
 """Fitting the two networks with PyTorch. Nothing that tracks beats imports this."""
 
-import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,36 +8,20 @@ import torch
 from torch.nn import functional
 
 from mircrf.errors import InputError
-from mircrf.features.muon import Muon
+from mircrf.features.network import NetworkSettings, Weights, forward
+from mircrf.features.network_training import TorchOperations, descend, initial_weights
 from mircrf.tasks.beats import bar_network, batches, frame_network
 from mircrf.tasks.beats.examples import Example
-from mircrf.tasks.beats.network import Architecture, Array, Operations, Weights, forward
-from mircrf.tasks.beats.settings import NetworkSettings
 from mircrf.tasks.beats.states import ROLES
 
 Corpora = Mapping[str, Sequence[Example]]
 Arrays = dict[str, np.ndarray]
 
 _FRAME_BATCH, _BAR_BATCH = 8, 32
-_WARM_UP_STEPS, _REPORT_EVERY = 40, 250
 _SHIFTS, _SHIFT_BLOCK = (0, -2, -1, 1, 2), 64  # in frames
 _BEAT_EMPHASIS = 2.0  # beats are rare among frames
 _DOWNBEAT_WEIGHT, _TEMPO_WEIGHT, _METER_WEIGHT = 0.3, 0.08, 0.3
 _FEWEST_BEATS = 4
-
-logger = logging.getLogger("mircrf")
-
-
-class TorchOperations(Operations):
-    def activate(self, x: Array) -> Array:
-        return x.relu_()
-
-    def convolve(self, x: Array, weight: Array, bias: Array, dilation: int) -> Array:
-        # A 2-D convolution with channels last needs no copy of the activations.
-        kernel = weight.reshape(1, 3, x.shape[2], -1).permute(3, 2, 0, 1)
-        image = x[None].permute(0, 3, 1, 2)
-        result = functional.conv2d(image, kernel, bias, 1, (0, dilation), (1, dilation))
-        return result.permute(0, 2, 3, 1).reshape(x.shape)
 
 
 def train_frame_network(
@@ -63,7 +46,7 @@ def train_frame_network(
         return frame_loss(forward(frame_network.DESIGN, weights, inputs, TorchOperations()), batch)
 
     start = start or initial_weights(frame_network.DESIGN, settings.channels, rng)
-    return _descend("frame", loss, start, settings, steps)
+    return descend("frame", loss, start, settings, steps)
 
 
 def train_bar_network(
@@ -98,7 +81,7 @@ def train_bar_network(
         return role + _METER_WEIGHT * meter
 
     start = start or initial_weights(bar_network.DESIGN, settings.channels, rng)
-    return _descend("bar", loss, start, settings, steps)
+    return descend("bar", loss, start, settings, steps)
 
 
 def _mixture(usable: Mapping[str, Any], mix: Mapping[str, float], what: str) -> batches.Mixture:
@@ -126,40 +109,3 @@ def frame_loss(logits: Any, batch: batches.FrameExcerpt) -> Any:
     surprise = -(shares * logits[:, sparse, 2:].log_softmax(2)).sum(2)
     tempo_loss = (surprise * labelled[:, sparse]).mean()
     return beat_loss + _DOWNBEAT_WEIGHT * downbeat_loss + _TEMPO_WEIGHT * tempo_loss
-
-
-def initial_weights(design: Architecture, channels: int, rng: np.random.Generator) -> Arrays:
-    """Blocks start near the identity, which spares the network any normalisation."""
-    gains = {"bias": 0.0, "out": 0.25, "split": 0.25, "head": 0.2}
-    return {
-        name: rng.normal(0, gains.get(name.split(".")[-1], 1.0) / shape[0] ** 0.5, shape)
-        for name, shape in design.shapes(channels).items()
-    }
-
-
-def _descend(
-    name: str, loss: Callable[[Weights], Any], start: Arrays, settings: NetworkSettings, steps: int
-) -> Arrays:
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    weights = {
-        k: torch.tensor(v, dtype=torch.float32, requires_grad=True) for k, v in start.items()
-    }
-    plain = [key for key in weights if key.endswith(("bias", "head"))]
-    muon = Muon((weights[key] for key in weights if key not in plain), settings.weight_decay)
-    adam = torch.optim.Adam([weights[key] for key in plain], foreach=True)
-    recent = []
-    for step in range(1, steps + 1):
-        value = loss(weights)
-        value.backward()
-        pace = min(step / _WARM_UP_STEPS, 1, 1.3 * (1 - (step - 1) / steps))
-        adam.param_groups[0]["lr"] = pace * settings.learning_rate
-        adam.step()
-        adam.zero_grad()
-        muon.step(pace * settings.learning_rate)
-        recent.append(value.item())
-        if step % _REPORT_EVERY == 0:
-            logger.info("%s network, step %d of %d: loss %.3f", name, step, steps, np.mean(recent))
-            recent.clear()
-    torch.set_flush_denormal(False)
-    return {key: weight.detach().numpy() for key, weight in weights.items()}

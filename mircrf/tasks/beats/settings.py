@@ -6,17 +6,6 @@ from mircrf.errors import InputError
 
 
 @dataclass(frozen=True)
-class NetworkSettings:
-    channels: int = 48
-    learning_rate: float = 0.005
-    weight_decay: float = 0.05
-
-    def __post_init__(self) -> None:
-        if not (self.channels and self.learning_rate):
-            raise InputError("channels and learning_rate cannot be 0")
-
-
-@dataclass(frozen=True)
 class TrainerSettings:
     """For both CRFs. The beat CRF is fitted on one excerpt of each take, which bounds its cost."""
 

@@ -1,17 +1,31 @@
 """A residual 1-D convolutional network, which looks at time on one or more scales.
 
-Activations are (batch, steps, channels). `forward` runs on NumPy arrays for tracking and on PyTorch
+Activations are (batch, steps, channels). `forward` runs on NumPy arrays for analysis and on PyTorch
 tensors for training.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mircrf.errors import InputError
+
 Array = Any  # a NumPy array or a PyTorch tensor
 Weights = Mapping[str, Array]
 _CHUNK_STEPS = 8192
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    channels: int = 48
+    learning_rate: float = 0.005
+    weight_decay: float = 0.05
+
+    def __post_init__(self) -> None:
+        if not (self.channels and self.learning_rate):
+            raise InputError("channels and learning_rate cannot be 0")
 
 
 class Architecture(NamedTuple):

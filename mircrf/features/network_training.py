@@ -1,0 +1,68 @@
+"""Fitting the weights of `network.py` with PyTorch. Nothing that analyses music imports this."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from mircrf.features.muon import Muon
+from mircrf.features.network import Architecture, Array, NetworkSettings, Operations, Weights
+
+Arrays = dict[str, np.ndarray]
+
+_WARM_UP_STEPS, _REPORT_EVERY = 40, 250
+
+logger = logging.getLogger("mircrf")
+
+
+class TorchOperations(Operations):
+    def activate(self, x: Array) -> Array:
+        return x.relu_()
+
+    def convolve(self, x: Array, weight: Array, bias: Array, dilation: int) -> Array:
+        # A 2-D convolution with channels last needs no copy of the activations.
+        kernel = weight.reshape(1, 3, x.shape[2], -1).permute(3, 2, 0, 1)
+        image = x[None].permute(0, 3, 1, 2)
+        result = functional.conv2d(image, kernel, bias, 1, (0, dilation), (1, dilation))
+        return result.permute(0, 2, 3, 1).reshape(x.shape)
+
+
+def initial_weights(design: Architecture, channels: int, rng: np.random.Generator) -> Arrays:
+    """Blocks start near the identity, which spares the network any normalisation."""
+    gains = {"bias": 0.0, "out": 0.25, "split": 0.25, "head": 0.2}
+    return {
+        name: rng.normal(0, gains.get(name.split(".")[-1], 1.0) / shape[0] ** 0.5, shape)
+        for name, shape in design.shapes(channels).items()
+    }
+
+
+def descend(
+    name: str, loss: Callable[[Weights], Any], start: Arrays, settings: NetworkSettings, steps: int
+) -> Arrays:
+    """Take `steps` down a `loss` that draws a new batch at each call."""
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    weights = {
+        k: torch.tensor(v, dtype=torch.float32, requires_grad=True) for k, v in start.items()
+    }
+    plain = [key for key in weights if key.endswith(("bias", "head"))]
+    muon = Muon((weights[key] for key in weights if key not in plain), settings.weight_decay)
+    adam = torch.optim.Adam([weights[key] for key in plain], foreach=True)
+    recent = []
+    for step in range(1, steps + 1):
+        value = loss(weights)
+        value.backward()
+        pace = min(step / _WARM_UP_STEPS, 1, 1.3 * (1 - (step - 1) / steps))
+        adam.param_groups[0]["lr"] = pace * settings.learning_rate
+        adam.step()
+        adam.zero_grad()
+        muon.step(pace * settings.learning_rate)
+        recent.append(value.item())
+        if step % _REPORT_EVERY == 0:
+            logger.info("%s network, step %d of %d: loss %.3f", name, step, steps, np.mean(recent))
+            recent.clear()
+    torch.set_flush_denormal(False)
+    return {key: weight.detach().numpy() for key, weight in weights.items()}
