@@ -22,13 +22,22 @@ def cached(folder: Path, key: Any, make: Callable[[], Entry]) -> Entry:
     An entry appears whole or not at all, and a damaged one is made again. It is always read back
     from its file, so a first run sees exactly what a later one will.
     """
-    digest = content_digest(key)
-    path = folder / digest[:2] / f"{digest}.zip"
+    path = entry_path(folder, key)
     with suppress(InputError):
-        return _read(path)
+        return read_entry(path)
     value, arrays = make()
     write_archive(path, {"value": value}, arrays, kind=_KIND, version=_VERSION)
-    return _read(path)
+    return read_entry(path)
+
+
+def entry_path(folder: Path, key: Any) -> Path:
+    digest = content_digest(key)
+    return folder / digest[:2] / f"{digest}.zip"
+
+
+def read_entry(path: Path) -> Entry:
+    header, arrays = read_archive(path, kind=_KIND, version=_VERSION)
+    return header["value"], arrays
 
 
 def content_digest(value: Any) -> str:
@@ -61,8 +70,3 @@ def _file_digest(path: Path) -> str:
             return hashlib.file_digest(stream, "sha256").hexdigest()[:32]
     except OSError as error:
         raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from error
-
-
-def _read(path: Path) -> Entry:
-    header, arrays = read_archive(path, kind=_KIND, version=_VERSION)
-    return header["value"], arrays

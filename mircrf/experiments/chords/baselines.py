@@ -1,12 +1,13 @@
-"""Simpler systems that a chord CRF is measured against. Each gives a state for every frame."""
+"""The baselines that only count, or learn nothing. Each gives a state for every frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import log_softmax
 
-from mircrf.crf import best_path
+from mircrf.crf import HMM, best_path
+from mircrf.experiments.chords.scoring import TRIADS
 from mircrf.features.harmony import HarmonyFeatures
 from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.feature_functions import observations
@@ -16,69 +17,77 @@ from mircrf.tasks.chords.vocabulary import Vocabulary, vocabulary_named
 
 Baseline = Callable[[HarmonyFeatures], np.ndarray]
 _TEMPLATE_FRAMES = 11  # a second
-_TRIADS = vocabulary_named("majmin")
+_SMOOTHING = 0.01  # added to each count of transitions, and to each variance
 
 
-def baselines(examples: Sequence[Example], networks: Sequence[Weights]) -> dict[str, Baseline]:
-    systems = {"template": _nearest_template, "hmm": _gaussian_hmm(examples)}
-    if networks:
-        transition = _counted_transitions(examples, vocabulary_named("full"))
-
-        # Dividing by the states' priors, as hybrids often do, floods the path with rare chords.
-        def scores(features: HarmonyFeatures) -> np.ndarray:
-            return np.asarray(
-                log_softmax(observations(features, networks)[:, :STATE_COUNT], axis=1)
-            )
-
-        systems["network, frame-wise"] = lambda features: scores(features).argmax(axis=1)
-        systems["network + hmm"] = lambda features: best_path(scores(features), transition)[0]
-    return systems
-
-
-def _nearest_template(features: HarmonyFeatures) -> np.ndarray:
+def nearest_template(features: HarmonyFeatures) -> np.ndarray:
     treble = uniform_filter1d(features.chroma[:, 12:], _TEMPLATE_FRAMES, axis=0)
-    nearest = _TRIADS.states[(treble @ templates()[12:, _TRIADS.states]).argmax(axis=1)]
+    nearest = TRIADS.states[(treble @ templates()[12:, TRIADS.states]).argmax(axis=1)]
     return np.where(features.silent, NO_CHORD_STATE, nearest)
 
 
-def _gaussian_hmm(examples: Sequence[Example]) -> Baseline:
-    """A full-covariance Gaussian over chroma for each triad, estimated in all twelve keys."""
-    chroma = np.concatenate([example.features.chroma for example in examples]).astype(float)
-    columns = np.concatenate([_columns(example, _TRIADS) for example in examples])
-    gaussians = []
-    for column in range(len(_TRIADS.states)):
-        heard = np.concatenate(
-            [
-                np.roll(chroma[columns == order[column]].reshape(-1, 2, 12), -shift, axis=2)
-                for shift, order in enumerate(_transpositions(_TRIADS))
-            ]
-        ).reshape(-1, 24)
-        # A chord that never occurs falls back on the spread of all frames.
-        heard = heard if len(heard) > 1 else chroma
-        whitening = np.linalg.inv(np.linalg.cholesky(np.cov(heard.T) + 0.01 * np.eye(24)))
-        gaussians.append((heard.mean(axis=0), whitening))
-    transition = _counted_transitions(examples, _TRIADS)
+def gaussian_hmm(examples: Iterable[Example]) -> Baseline:
+    """A full-covariance Gaussian over chroma for each triad, estimated in all twelve keys.
 
-    def decode(features: HarmonyFeatures) -> np.ndarray:
-        log_densities = [
-            np.log(np.diag(whitening)).sum()
-            - 0.5 * (((features.chroma - mean) @ whitening.T) ** 2).sum(1)
-            for mean, whitening in gaussians
-        ]
-        return _TRIADS.states[best_path(np.column_stack(log_densities), transition)[0]]
-
-    return decode
-
-
-def _counted_transitions(examples: Sequence[Example], vocabulary: Vocabulary) -> np.ndarray:
-    """Log probabilities of the transitions, pooled over the keys."""
-    counts = np.full((len(vocabulary.states),) * 2, 0.01)
+    `HMM.fit` would need twelve copies of the corpus at once, so its sums are gathered here.
+    """
+    count = len(TRIADS.states)
+    steps = np.zeros((count, count))
+    # Products of (chroma, 1) hold a count, a sum and the squares. The last is of unknown chords.
+    moments = np.zeros((count + 1, 25, 25))
     for example in examples:
-        columns = _columns(example, vocabulary)
-        known = (columns[:-1] >= 0) & (columns[1:] >= 0)
-        np.add.at(counts, (columns[:-1][known], columns[1:][known]), 1)
-    counts = np.sum([counts[np.ix_(order, order)] for order in _transpositions(vocabulary)], axis=0)
-    return np.log(counts / counts.sum(axis=1, keepdims=True))
+        columns = _columns(example, TRIADS)
+        _count_steps(steps, columns)
+        frames = np.column_stack([example.features.chroma, np.ones(len(columns))])
+        for column in np.unique(columns):
+            moments[column] += frames[columns == column].T @ frames[columns == column]
+    pooled = np.zeros((count, 25, 25))
+    for shift, order in enumerate(_transpositions(TRIADS)):
+        lowered = np.append(np.roll(np.arange(24).reshape(2, 12), -shift, axis=1), 24)
+        pooled += moments[np.ix_(order, lowered, lowered)]
+    pooled[pooled[:, -1, -1] < 2] = moments.sum(axis=0)  # for a chord that never occurs
+    seen, sums = pooled[:, -1:, -1:], pooled[:, -1:, :-1]
+    scatter = pooled[:, :-1, :-1] - sums.mT @ sums / seen
+
+    hmm = HMM(emission="full")
+    hmm.labels_, hmm.n_features_ = TRIADS.states.tolist(), 24
+    hmm.centre_, hmm.spread_ = np.zeros(24), np.ones(24)
+    hmm.weights_ = {
+        "start": np.full(count, 1 / count),
+        "transition": _transition(steps, TRIADS),
+        "mean": (sums / seen)[:, 0],
+        "covariance": scatter / np.maximum(seen - 1, 1) + _SMOOTHING * np.eye(24),
+    }
+    return lambda features: hmm.predict([features.chroma])[0]
+
+
+def network_alone(networks: Sequence[Weights]) -> Baseline:
+    return lambda features: _network_scores(features, networks).argmax(axis=1)
+
+
+def network_hmm(examples: Iterable[Example], networks: Sequence[Weights]) -> Baseline:
+    vocabulary, steps = vocabulary_named("full"), np.zeros((STATE_COUNT, STATE_COUNT))
+    for example in examples:
+        _count_steps(steps, _columns(example, vocabulary))
+    transition = np.log(_transition(steps, vocabulary))
+    # Dividing by the states' priors, as hybrids often do, floods the path with rare chords.
+    return lambda features: best_path(_network_scores(features, networks), transition)[0]
+
+
+def _network_scores(features: HarmonyFeatures, networks: Sequence[Weights]) -> np.ndarray:
+    return np.asarray(log_softmax(observations(features, networks)[:, :STATE_COUNT], axis=1))
+
+
+def _count_steps(steps: np.ndarray, columns: np.ndarray) -> None:
+    known = (columns[:-1] >= 0) & (columns[1:] >= 0)
+    np.add.at(steps, (columns[:-1][known], columns[1:][known]), 1)
+
+
+def _transition(steps: np.ndarray, vocabulary: Vocabulary) -> np.ndarray:
+    """Probabilities, pooled over the keys."""
+    orders = _transpositions(vocabulary)
+    counts = np.sum([steps[np.ix_(order, order)] + _SMOOTHING for order in orders], axis=0)
+    return counts / counts.sum(axis=1, keepdims=True)
 
 
 def _columns(example: Example, vocabulary: Vocabulary) -> np.ndarray:

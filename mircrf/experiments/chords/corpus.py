@@ -1,19 +1,18 @@
-"""One `[[data]]` table of a recipe, as examples."""
+"""One `[[data]]` table of a recipe, as takes in the cache."""
 
 import logging
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.experiments.chords.preparation import Job, prepare
+from mircrf.experiments.chords.preparation import Job, Take, prepare
 from mircrf.experiments.chords.sources import Source, split_tracks
 from mircrf.experiments.context import Run
 from mircrf.experiments.workers import Mapper
 from mircrf.features.harmony import SETTINGS
-from mircrf.tasks.chords.examples import Example
-from mircrf.tasks.chords.realignment import realigned
 
 _SKIPS_SHOWN = 3
 
@@ -22,10 +21,11 @@ logger = logging.getLogger("mircrf")
 
 @dataclass(frozen=True)
 class Corpus:
-    """Examples by part of the split, and a `record` of what they are for the model's card."""
+    """Takes by part of the split, and a `record` of what they are for the model's card."""
 
-    parts: dict[str, list[Example]]
+    parts: dict[str, list[Take]]
     record: dict[str, Any]
+    skipped: dict[str, list[str]]  # ids, by part
     identity: str  # equal only where the examples are
 
 
@@ -38,14 +38,14 @@ def corpus_jobs(source: Source, run: Run, seed: int) -> list[tuple[Job, str]]:
 
 def load_corpus(source: Source, jobs: list[tuple[Job, str]], mapper: Mapper) -> Corpus:
     logger.info("preparing %d tracks of %s", len(jobs), source.name)
-    parts: dict[str, list[Example]] = {"pretrain": [], "train": [], "test": []}
+    parts: dict[str, list[Take]] = {"pretrain": [], "train": [], "test": []}
     skipped = {}
-    for (job, part), outcome in zip(jobs, mapper(prepare, [job for job, _ in jobs]), strict=True):
+    outcomes = mapper(partial(prepare, realign=source.realign), [job for job, _ in jobs])
+    for (job, part), outcome in zip(jobs, outcomes, strict=True):
         if isinstance(outcome, InputError):
             skipped[job.track.id] = str(outcome)
         else:
-            # Test labels are scored as they were published.
-            parts[part] += map(realigned, outcome) if source.realign and part != "test" else outcome
+            parts[part] += outcome
     if len(skipped) == len(jobs):
         raise InputError(f"no usable track in {source.name}: {next(iter(skipped.values()))}")
     if skipped:
@@ -57,4 +57,7 @@ def load_corpus(source: Source, jobs: list[tuple[Job, str]], mapper: Mapper) -> 
         "examples": {part: len(examples) for part, examples in parts.items()},
         "skipped": list(skipped),
     }
-    return Corpus(parts, record, repr((record["digest"], source, jobs[0][0].seed, SETTINGS)))
+    lost = {
+        part: [j.track.id for j, p in jobs if p == part and j.track.id in skipped] for part in parts
+    }
+    return Corpus(parts, record, lost, repr((record["digest"], source, jobs[0][0].seed, SETTINGS)))

@@ -3,15 +3,20 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from threading import Event
+from dataclasses import replace
+from functools import cache
+from threading import Event, Lock
 
 from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError
 from mircrf.experiments.chords.corpus import Corpus
 from mircrf.experiments.context import Run
+from mircrf.experiments.memory import Overflow, allowance
 from mircrf.experiments.splits import stable_seed
+from mircrf.features.harmony import HarmonyFeatures
 from mircrf.io.model_file import Arrays
 from mircrf.storage.archive import read_archive, write_archive
+from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.settings import NetworkSettings
 
 _KIND, _VERSION = "chord network checkpoint", 1
@@ -21,7 +26,12 @@ def train_networks(
     networks: Sequence[NetworkSettings], corpora: Mapping[str, Corpus], run: Run, seed: int
 ) -> list[Arrays]:
     """Threads, because PyTorch releases the interpreter and the examples are too large to copy."""
-    stop = Event()
+    stop, loading = Event(), Lock()
+    overflow = Overflow(allowance(run) * run.jobs, run.cache)
+
+    @cache
+    def examples_of(name: str) -> list[Example]:
+        return [_held(take.for_training(), overflow) for take in corpora[name].parts["pretrain"]]
 
     def train(index: int) -> Arrays:
         from mircrf.tasks.chords.network_training import train_network
@@ -31,7 +41,8 @@ def train_networks(
         checkpoint = run.cache / f"network-{digest_of(repr((settings, data, index)).encode())}.zip"
         with suppress(InputError):
             return read_archive(checkpoint, kind=_KIND, version=_VERSION)[1]
-        examples = {name: corpora[name].parts["pretrain"] for name in settings.mix}
+        with loading:
+            examples = {name: examples_of(name) for name in settings.mix}
         weights = train_network(examples, settings, stable_seed(seed, index), stop)
         write_archive(checkpoint, {}, weights, kind=_KIND, version=_VERSION)
         return weights
@@ -41,3 +52,9 @@ def train_networks(
             return list(pool.map(train, range(len(networks))))
         finally:
             stop.set()
+
+
+def _held(example: Example, overflow: Overflow) -> Example:
+    chroma, spectrum = example.features.chroma, example.features.spectrum
+    spectrum = None if spectrum is None else overflow.hold(spectrum)
+    return replace(example, features=HarmonyFeatures(overflow.hold(chroma), spectrum))

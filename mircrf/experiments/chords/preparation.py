@@ -2,27 +2,28 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from mircrf.corpora.arranging import arrange, chord_agreement
 from mircrf.corpora.augmentation import degrade
-from mircrf.corpora.records import Piece, Recording, Track, digest_of
+from mircrf.corpora.records import Piece, Recording, Track
 from mircrf.corpora.rendering import find_sound_font, render
 from mircrf.errors import InputError, MircrfWarning
+from mircrf.experiments.cache import Entry, cached, entry_path, read_entry
 from mircrf.experiments.chords.sources import Render
 from mircrf.experiments.splits import stable_seed
-from mircrf.features.harmony import SETTINGS, HarmonyFeatures, harmony_features
+from mircrf.features.harmony import FRAME_SECONDS, SETTINGS, HarmonyFeatures, harmony_features
 from mircrf.features.spectrum import SAMPLE_RATE
+from mircrf.music.chord import UNKNOWN_CHORD
 from mircrf.music.segment import Segment
-from mircrf.storage.archive import read_archive, write_archive
 from mircrf.tasks.chords.examples import Example
+from mircrf.tasks.chords.realignment import realigned
 
-_CACHE_KIND, _CACHE_VERSION = "feature cache entry", 1
 _LEVELS_PER_UNIT = 32  # the cache holds spectra as bytes
+_SPECTRUM_VALUES = (np.arange(256) / _LEVELS_PER_UNIT).astype(np.float16)
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,52 @@ class Job:
     cache: Path
 
 
-def prepare(job: Job) -> list[Example] | InputError:
-    """The examples of one track, or why it has none."""
-    recipe = (SETTINGS, job.render and (job.render, job.for_test, job.seed, job.track.id))
-    key = [job.track.digest, repr(recipe), *["with attacks"] * job.for_test]
-    entry = job.cache / f"{digest_of(*map(str.encode, key))}.zip"
-    with suppress(InputError):
-        return _read_entry(entry, job.track)
+@dataclass(frozen=True)
+class Take:
+    """An example that lies in the cache. Only those in use are in memory."""
+
+    id: str
+    group: str
+    frames: int
+    labelled: bool
+    entry: Path
+    number: int
+    realign: bool
+
+    def load(self) -> Example:
+        """With its labels as they were published, which is how they are scored."""
+        chords, arrays = read_entry(self.entry)
+        chroma, attacks = arrays[f"chroma{self.number}"], arrays.get(f"attacks{self.number}")
+        levels = arrays.get(f"spectrum{self.number}")
+        spectrum = None if levels is None else _SPECTRUM_VALUES[levels]
+        features = HarmonyFeatures(chroma, spectrum, attacks=attacks)
+        return Example(self.id, self.group, features, [Segment(*c) for c in chords[self.number]])
+
+    def for_training(self) -> Example:
+        return realigned(self.load()) if self.realign else self.load()
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return self.id, self.group, self.entry.name, self.number, self.realign
+
+
+def prepare(job: Job, *, realign: bool = False) -> list[Take] | InputError:
+    """The takes of one track, or why it has none."""
+    track = job.track
+    rendering = job.render and (job.render, job.for_test, job.seed, track.id)
+    key = ("chord features", 1, track.digest, SETTINGS, rendering)
     try:
         with warnings.catch_warnings(action="ignore", category=MircrfWarning):
-            _write_entry(entry, list(recordings(job)), with_attacks=job.for_test)
+            labels, arrays = cached(job.cache, key, lambda: _entry(list(recordings(job))))
     except InputError as error:
         return error
-    return _read_entry(entry, job.track)
+    takes, entry = [], entry_path(job.cache, key)
+    for number, chords in enumerate(labels):
+        frames = len(arrays[f"chroma{number}"])
+        heard = (label for start, _, label in chords if start < frames * FRAME_SECONDS)
+        labelled = any(label != UNKNOWN_CHORD for label in heard)
+        takes.append(Take(track.id, track.group, frames, labelled, entry, number, realign))
+    return takes
 
 
 def recordings(job: Job, *, rate: int = SAMPLE_RATE) -> Iterator[Recording]:
@@ -71,29 +105,16 @@ def _takes(piece: Piece, job: Job, settings: Render, rate: int) -> Iterator[Reco
         yield Recording(performance.chords, degrade(samples, rate, rng))
 
 
-def _write_entry(entry: Path, takes: list[Recording], *, with_attacks: bool) -> None:
+def _entry(takes: list[Recording]) -> Entry:
     arrays = {}
     for index, take in enumerate(takes):
         features = (
             harmony_features(take.sound) if isinstance(take.sound, np.ndarray) else take.sound
         )
         arrays[f"chroma{index}"] = features.chroma
-        if with_attacks and features.attacks is not None:
+        if features.attacks is not None:
             arrays[f"attacks{index}"] = features.attacks
         if features.spectrum is not None:
             levels = np.minimum(np.round(features.spectrum * _LEVELS_PER_UNIT), 255)
             arrays[f"spectrum{index}"] = levels.astype(np.uint8)
-    chords = [[(item.start, item.end, item.label) for item in take.chords] for take in takes]
-    write_archive(entry, {"chords": chords}, arrays, kind=_CACHE_KIND, version=_CACHE_VERSION)
-
-
-def _read_entry(entry: Path, track: Track) -> list[Example]:
-    header, arrays = read_archive(entry, kind=_CACHE_KIND, version=_CACHE_VERSION)
-    spectrum_values = (np.arange(256) / _LEVELS_PER_UNIT).astype(np.float16)
-    examples = []
-    for index, chords in enumerate(header["chords"]):
-        features = HarmonyFeatures(arrays[f"chroma{index}"], attacks=arrays.get(f"attacks{index}"))
-        if (levels := arrays.get(f"spectrum{index}")) is not None:
-            features = replace(features, spectrum=spectrum_values[levels])
-        examples.append(Example(track.id, track.group, features, [Segment(*c) for c in chords]))
-    return examples
+    return [[(item.start, item.end, item.label) for item in take.chords] for take in takes], arrays

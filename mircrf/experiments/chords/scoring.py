@@ -1,7 +1,9 @@
 """Scoring systems on examples, and checking that confidences mean what they say."""
 
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from mircrf.tasks.chords.transcription import Transcriber
 from mircrf.tasks.chords.vocabulary import vocabulary_named
 
 HEADLINE = ("majmin", "root", "sevenths", "majmin_inv", "tetrads")
+TRIADS = vocabulary_named("majmin")
 _CONFIDENCE_BINS = 10
 
 
@@ -37,21 +40,55 @@ def scored(example: Example, estimate: Sequence[Segment]) -> ScoredTrack:
     return ScoredTrack(example.id, example.group, result.seconds, result.scores)
 
 
-def calibration_error(
-    examples: Sequence[Example], estimates: Sequence[Sequence[Segment]], vocabulary: str
-) -> float | None:
-    """The mean gap between confidence and accuracy, over labelled frames in ten confidence bins."""
-    merge = vocabulary_named(vocabulary).merge
-    confidences, hits = [], []
-    for example, estimate in zip(examples, estimates, strict=True):
-        truth, guess = (
-            merge(frame_masks(c, len(example.features))) for c in (example.chords, estimate)
-        )
+@dataclass
+class Tally:
+    """What one system did on some tracks.
+
+    `confusion` counts frames, among the triads. `calibration` has, for each band of confidence,
+    the labelled frames and the sum of confidence less accuracy over them.
+    """
+
+    tracks: list[ScoredTrack] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    confusion: np.ndarray = field(default_factory=lambda: np.zeros((len(TRIADS.states),) * 2))
+    calibration: np.ndarray = field(default_factory=lambda: np.zeros((2, _CONFIDENCE_BINS)))
+
+    def add(self, example: Example, estimate: Sequence[Segment], vocabulary: str | None) -> None:
+        """`vocabulary` is that of a CRF's confidences. Other systems are only scored."""
+        self.tracks.append(scored(example, estimate))
+        if vocabulary is None:
+            return
+        masks = [frame_masks(c, len(example.features)) for c in (example.chords, estimate)]
+        truth, guess = map(TRIADS.merge, masks)
+        known = (truth.sum(axis=1) == 1) & (guess.sum(axis=1) == 1)
+        np.add.at(self.confusion, (truth[known].argmax(axis=1), guess[known].argmax(axis=1)), 1)
+
+        truth, guess = map(vocabulary_named(vocabulary).merge, masks)
         middles = (np.arange(len(truth)) + 0.5) * FRAME_SECONDS
         which = np.searchsorted([segment.start for segment in estimate], middles) - 1
-        labelled = truth.sum(axis=1) == 1  # the label is one of our chords
-        confidences.append(np.array([segment.confidence for segment in estimate])[which][labelled])
-        hits.append((truth & guess).any(axis=1)[labelled])
-    confidence, hit = np.concatenate(confidences), np.concatenate(hits)
-    bins = np.minimum(confidence * _CONFIDENCE_BINS, _CONFIDENCE_BINS - 1).astype(int)
-    return float(np.abs(np.bincount(bins, confidence - hit)).sum() / len(hit)) if len(hit) else None
+        known = truth.sum(axis=1) == 1  # the label is one of our chords
+        confidence = np.array([segment.confidence for segment in estimate])[which][known]
+        bins = np.minimum(confidence * _CONFIDENCE_BINS, _CONFIDENCE_BINS - 1).astype(int)
+        np.add.at(self.calibration[0], bins, 1)
+        np.add.at(self.calibration[1], bins, confidence - (truth & guess).any(axis=1)[known])
+
+    def absorb(self, other: "Tally") -> None:
+        self.tracks += other.tracks
+        self.skipped += other.skipped
+        self.confusion += other.confusion
+        self.calibration += other.calibration
+
+    def calibration_error(self) -> float | None:
+        """The mean gap between confidence and accuracy."""
+        frames, gaps = self.calibration
+        return float(np.abs(gaps).sum() / frames.sum()) if frames.any() else None
+
+    def as_json(self) -> list[Any]:
+        tracks = [asdict(track) for track in self.tracks]
+        return [tracks, self.skipped, self.confusion.tolist(), self.calibration.tolist()]
+
+    @classmethod
+    def from_json(cls, stored: list[Any]) -> Self:
+        tracks, skipped, confusion, calibration = stored
+        tracks = [ScoredTrack(**track) for track in tracks]
+        return cls(tracks, skipped, np.array(confusion), np.array(calibration))

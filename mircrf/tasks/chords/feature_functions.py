@@ -2,6 +2,7 @@
 
 A classic model observes chroma at three time scales. A learned one observes the networks' score
 for each state, and a little chroma, through which it can adapt to a user's recordings.
+The user's own columns, if any, follow.
 Either way the last column tells of harmonic change, and weighs staying on the same chord.
 """
 
@@ -13,6 +14,7 @@ import numpy as np
 from mircrf.features.harmony import HarmonyFeatures
 from mircrf.features.repetition import pool_repeats
 from mircrf.tasks.chords.network import Weights, run_network
+from mircrf.tasks.chords.own_features import OwnFeature
 from mircrf.tasks.chords.states import CHORDS, NO_CHORD_STATE, STATE_COUNT, TYPES, templates
 
 _SMOOTHING_REACHES = (0, 2, 7)  # frames on either side
@@ -40,13 +42,16 @@ _IS_CHORD = np.arange(STATE_COUNT) != NO_CHORD_STATE
 
 
 def observations(
-    features: HarmonyFeatures, networks: Sequence[Weights], allowed: np.ndarray | None = None
+    features: HarmonyFeatures,
+    networks: Sequence[Weights],
+    allowed: np.ndarray | None = None,
+    own: Sequence[OwnFeature] = (),
 ) -> np.ndarray:
     """(frames, dims), in the layout that `tying` describes.
 
     Where the mask `allowed` narrows a frame's states, that also tells on the frame's repeats.
     """
-    chroma = features.chroma
+    chroma, added = features.chroma, [feature.columns(features) for feature in own]
     if networks:
         probabilities, change = _network_outputs(features, networks)
         if allowed is not None:
@@ -54,10 +59,10 @@ def observations(
         pooled = pool_repeats(probabilities, chroma)
         scores = np.log(pooled / pooled.sum(axis=1, keepdims=True) + _LEAST_PROBABILITY)
         local = _ADAPTATION_SCALE * (_mean(chroma, -2, 3) - _TYPICAL_CHROMA)
-        return np.column_stack([scores, local, change])
+        return np.column_stack([scores, local, *added, change])
     smoothed = [_mean(chroma, -reach, reach + 1) - _TYPICAL_CHROMA for reach in _SMOOTHING_REACHES]
     step = _mean(chroma, 0, _CHANGE_FRAMES) - _mean(chroma, -_CHANGE_FRAMES, 0)
-    return np.column_stack([*smoothed, np.linalg.norm(step, axis=1) - _TYPICAL_CHANGE])
+    return np.column_stack([*smoothed, *added, np.linalg.norm(step, axis=1) - _TYPICAL_CHANGE])
 
 
 def observation_count(*, learned: bool) -> int:
@@ -93,13 +98,23 @@ def _mean(chroma: np.ndarray, first: int, stop: int) -> np.ndarray:
     return ((running[high] - running[low]) / np.maximum(high - low, 1)[:, None]).astype(np.float32)
 
 
-def tying(states: np.ndarray, *, learned: bool) -> dict[str, Any]:
-    """The arguments of `ChainCRF` for a model that keeps `states`."""
+def tying(states: np.ndarray, *, learned: bool, own_widths: Sequence[int] = ()) -> dict[str, Any]:
+    """The arguments of `ChainCRF` for a model that keeps `states`.
+
+    A user's single column weighs each type of chord, and staying on a chord.
+    """
     if learned:
         # One weight says how far to trust each state's own score.
         observation = np.vstack([np.eye(STATE_COUNT, dtype=int) - 1, 1 + _chroma_tying(24)])
     else:
         observation = _chroma_tying(24 * len(_SMOOTHING_REACHES))
+    stay_features = []
+    for width in own_widths:
+        if width == 1:
+            stay_features.append(len(observation))
+        added = _TYPE if width == 1 else _chroma_tying(width)
+        observation = np.vstack([observation, observation.max() + 1 + added])
+    stay_features.append(len(observation))
     unobserved_change = np.full(len(states), -1)
     return {
         "observation_tying": np.vstack([_numbered(observation[:, states]), unobserved_change]),
@@ -107,23 +122,37 @@ def tying(states: np.ndarray, *, learned: bool) -> dict[str, Any]:
         "bias_tying": _numbered(_TYPE[states]),
         "start_tying": -1,
         "end_tying": -1,
-        "stay_features": [len(observation)],
-        "stay_tying": 0,
+        "stay_features": stay_features,
+        "stay_tying": np.arange(len(stay_features))[:, None] if own_widths else 0,
     }
 
 
-def starting_weights(states: np.ndarray, *, learned: bool) -> dict[str, np.ndarray]:
+def starting_weights(
+    states: np.ndarray, *, learned: bool, own_widths: Sequence[int] = ()
+) -> dict[str, np.ndarray]:
     """A sensible model, which training starts from and the penalty pulls towards."""
     if learned:
         observation = np.vstack([0.8 * np.eye(STATE_COUNT), np.zeros((25, STATE_COUNT))])
     else:
         centred = templates() - templates().mean(axis=0)
         observation = np.vstack([*[0.2 * centred] * len(_SMOOTHING_REACHES), np.zeros(STATE_COUNT)])
+    # The rows of the user's columns are zero, like that of the change, which comes after them.
+    observation = np.pad(observation, [(0, sum(own_widths)), (0, 0)])
+    stay = np.zeros((1 + list(own_widths).count(1), len(states)))
+    stay[-1] = -0.1 if learned else -0.7
     return {
         "observation": observation[:, states],
         "transition": (2.0 if learned else 5.0) * np.eye(len(states)),
-        "stay": np.full((1, len(states)), -0.1 if learned else -0.7),
+        "stay": stay,
     }
+
+
+def transposition(own_widths: Sequence[int], semitones: int) -> np.ndarray:
+    """The order of a classic model's columns in which its music is that many semitones lower."""
+    widths = [24 * len(_SMOOTHING_REACHES), *own_widths, 1]
+    blocks = np.split(np.arange(sum(widths)), np.cumsum(widths)[:-1])
+    bands = (block.reshape(-1, min(len(block), 12)) for block in blocks)
+    return np.concatenate([np.roll(band, -semitones, axis=1).ravel() for band in bands])
 
 
 def _chroma_tying(dims: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 """A chord model: a chain CRF, and the networks that feed it if it has any."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.chords.feature_functions import observation_count, observations
 from mircrf.tasks.chords.network import weight_shapes
+from mircrf.tasks.chords.own_features import Function, OwnFeature
 from mircrf.tasks.chords.states import LABELS, STATE_COUNT
 from mircrf.tasks.chords.vocabulary import vocabulary_named
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the user's feature functions; a model with none is still written as 1
 SHIPPED_MODEL = Path(__file__).with_name("chords.model")
 
 
@@ -28,6 +30,7 @@ class ChordModel:
     networks: list[Arrays]
     vocabulary: str
     provenance: dict[str, Any] = field(default_factory=dict)
+    own: Sequence[OwnFeature] = ()
 
     def infer(
         self, features: HarmonyFeatures, allowed: np.ndarray | None = None
@@ -35,7 +38,7 @@ class ChordModel:
         """Marginals (frames, states) within `allowed`, and each frame's change feature."""
         vocabulary = vocabulary_named(self.vocabulary)
         masks = None if allowed is None else [vocabulary.merge(allowed)]
-        observed = observations(features, self.networks, allowed)
+        observed = observations(features, self.networks, allowed, self.own)
         [marginals] = self.crf.predict_marginals([observed], masks)
         probabilities = np.zeros((len(features), STATE_COUNT), np.float32)
         probabilities[:, vocabulary.states] = marginals
@@ -50,17 +53,24 @@ class ChordModel:
             "provenance": self.provenance,
             "crf": crf_header,
         }
+        if self.own:
+            header["functions"] = [{"name": f.name, "width": f.width} for f in self.own]
         arrays = nested("crf", crf_arrays)
         for index, weights in enumerate(self.networks):
             arrays |= nested(f"network{index}", weights)
-        write_model(path, header, arrays, task="chords", version=FORMAT_VERSION)
+        write_model(path, header, arrays, task="chords", version=2 if self.own else 1)
 
 
-def load_model(path: PathLike | None = None) -> ChordModel:
-    """The model in a file, or the shipped one."""
+def load_model(
+    path: PathLike | None = None, functions: Mapping[str, Function] | None = None
+) -> ChordModel:
+    """The model in a file, or the shipped one.
+
+    A file only names the user's feature functions. The caller must hand them over, by those names.
+    """
     if path is None:
         return _shipped_model()
-    return read_model(path, _build, task="chords", version=FORMAT_VERSION)
+    return read_model(path, partial(_build, functions or {}), task="chords", version=FORMAT_VERSION)
 
 
 @cache
@@ -72,16 +82,26 @@ def state_labels(vocabulary: str) -> list[str]:
     return [LABELS[state] for state in vocabulary_named(vocabulary).states]
 
 
-def _build(header: dict[str, Any], arrays: Arrays) -> ChordModel:
+def _build(functions: Mapping[str, Function], header: dict[str, Any], arrays: Arrays) -> ChordModel:
     if header["features"] != SETTINGS:
         raise ValueError(f"it needs the features {header['features']}")
     networks = [_checked(within(f"network{index}", arrays)) for index in range(header["networks"])]
     crf = ChainCRF._from_state(header["crf"], within("crf", arrays))
     if list(crf.labels_) != state_labels(header["vocabulary"]):
         raise ValueError("its labels are not those of its vocabulary")
-    if crf.n_features_ != observation_count(learned=bool(networks)):
+    own = [_own_feature(entry, functions) for entry in header.get("functions", ())]
+    if crf.n_features_ != observation_count(learned=bool(networks)) + sum(f.width for f in own):
         raise ValueError("its CRF expects other features")
-    return ChordModel(crf, networks, header["vocabulary"], header["provenance"])
+    return ChordModel(crf, networks, header["vocabulary"], header["provenance"], own)
+
+
+def _own_feature(entry: dict[str, Any], functions: Mapping[str, Function]) -> OwnFeature:
+    if (name := entry["name"]) not in functions:
+        raise ValueError(
+            f"it needs the feature function {name!r}, and no model can run code; if you trust that "
+            "function, name it with --function, or in a recipe's features.functions"
+        )
+    return OwnFeature(name, entry["width"], functions[name])
 
 
 def _checked(weights: Arrays) -> Arrays:

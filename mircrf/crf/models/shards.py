@@ -1,0 +1,134 @@
+"""Training on data that comes in parts, which may lie in other processes or not fit in memory.
+
+The loss is a sum over examples. So whoever holds a part needs only the weights, and hands back
+only a value and a gradient. How those travel is the caller's business.
+"""
+
+import copy
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, cast
+
+import numpy as np
+
+from mircrf.crf.models.likelihood import Likelihood
+from mircrf.crf.models.log_linear import Callback, LogLinearModel
+from mircrf.crf.models.tying import Layout
+from mircrf.errors import InputError, MircrfError
+
+Arrays = np.ndarray | list[np.ndarray]
+Part = tuple[Arrays, Arrays]  # X and y
+Evaluation = tuple[float, np.ndarray]
+_WHOLE_BATCH_TRAINERS = ("lbfgs", "owlqn", "cg")
+
+
+class Shards:
+    """Evaluates the loss on the parts that it is asked for, each from `load(part)` at first.
+
+    It keeps `memory()` bytes of them. The rest go to a nameless file in `folder`, and are read back
+    one at a time.
+    """
+
+    def __init__(
+        self,
+        model: LogLinearModel,
+        load: Callable[[int], Part],
+        memory: Callable[[], float],
+        folder: Path,
+    ) -> None:
+        self._model, self._load, self._memory = copy.copy(model), load, memory
+        self._spill = _Spill(folder)
+        self._kept: dict[int, Likelihood] = {}
+        self._kept_bytes = 0
+        self._layout: Layout | None = None
+
+    def __call__(self, part: int, weights: np.ndarray) -> Evaluation:
+        if part in self._kept:
+            return self._kept[part].evaluate(weights)
+        if part in self._spill:
+            return self._loss(self._spill.read(part)).evaluate(weights)
+        loss = self._loss(data := self._load(part))
+        # A loss holds its data twice: as given, and in batches.
+        size = 2 * sum(array.nbytes for arrays in data for array in _listed(arrays))
+        if self._kept_bytes + size <= self._memory():
+            self._kept[part], self._kept_bytes = loss, self._kept_bytes + size
+        else:
+            self._spill.write(part, data)
+        return loss.evaluate(weights)
+
+    def _loss(self, data: Part) -> Likelihood:
+        loss = self._model._loss(*data)
+        loss.layout = self._layout = self._layout or loss.layout  # one copy serves every part
+        return loss
+
+
+def fit_in_shards(
+    model: LogLinearModel,
+    sample: Part,
+    evaluate: Callable[[np.ndarray], Evaluation],
+    *,
+    initial_weights: Mapping[str, Any] | None = None,
+    callback: Callback | None = None,
+) -> None:
+    """As `model.fit`, where `evaluate` sums `Shards` over the parts, and `sample` is any part.
+
+    The penalty pulls towards `initial_weights`. Nothing about the model's structure may depend on
+    the data, so it must be given its labels.
+    """
+    model._check_options()
+    options = model.get_params()
+    if model.trainer not in _WHOLE_BATCH_TRAINERS:
+        raise InputError(f"training in shards needs one of {', '.join(_WHOLE_BATCH_TRAINERS)}")
+    seen = any(isinstance(value, str) and value == "seen" for value in options.values())
+    if seen or options.get("labels", ()) is None:
+        raise InputError("training in shards needs `labels`, and a tying other than 'seen'")
+    with model._undone_on_error():
+        loss = cast(Likelihood, _Sum(model._loss(*sample).layout, evaluate))
+        model._train(loss, initial_weights, initial_weights is not None, callback)
+
+
+@dataclass
+class _Sum:
+    """As much of a `Likelihood` as those trainers use."""
+
+    layout: Layout
+    evaluate: Callable[[np.ndarray], Evaluation]
+
+
+class _Spill:
+    """Parts in a file that has no name, and so cannot outlive its process."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._file: IO[bytes] | None = None
+        self._places: dict[int, tuple[int, list[int | None]]] = {}
+
+    def __contains__(self, part: int) -> bool:
+        return part in self._places
+
+    def write(self, part: int, data: Part) -> None:
+        try:
+            self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            start = self._file.seek(0, os.SEEK_END)
+            for array in (*_listed(data[0]), *_listed(data[1])):
+                np.save(self._file, array, allow_pickle=False)
+        except OSError as error:
+            raise MircrfError(f"{self._folder}: cannot write: {error.strerror or error}") from error
+        self._places[part] = start, [len(a) if isinstance(a, list) else None for a in data]
+
+    def read(self, part: int) -> Part:
+        file, (start, counts) = cast(IO[bytes], self._file), self._places[part]
+        file.seek(start)
+        X, y = (np.load(file) if n is None else [np.load(file) for _ in range(n)] for n in counts)
+        return X, y
+
+    def __del__(self) -> None:
+        if self._file:
+            self._file.close()
+
+
+def _listed(arrays: Arrays) -> list[np.ndarray]:
+    return arrays if isinstance(arrays, list) else [arrays]

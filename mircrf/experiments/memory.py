@@ -1,0 +1,55 @@
+"""How many bytes of features a process may hold, and what to do with the rest."""
+
+import os
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from mircrf.errors import MircrfError
+from mircrf.experiments.context import Run
+
+_ASSUMED_BYTES = 8e9  # where the system does not say
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def allowance(run: Run) -> float:
+    """`--memory`, or else this process's share of half of the machine that it runs on."""
+    if run.memory is not None:
+        return run.memory
+    total = _ASSUMED_BYTES
+    with suppress(AttributeError, OSError, ValueError):
+        total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        total = min(total, int(_CONTAINER_LIMIT.read_text()))
+    return total / 2 / ((os.cpu_count() or 1) if run.scheduler else run.jobs)
+
+
+class Overflow:
+    """Passes arrays through until they exceed `room` bytes, and maps later ones from disk."""
+
+    _BLOCK_BYTES = 2**28  # many arrays share a mapping, as each costs a file descriptor
+
+    def __init__(self, room: float, folder: Path) -> None:
+        self._room, self._folder = room, folder
+        self._free: np.ndarray = np.empty(0, np.uint8)
+
+    def hold(self, array: np.ndarray) -> np.ndarray:
+        if array.nbytes <= self._room:
+            self._room -= array.nbytes
+            return array
+        size = -(-array.nbytes // 16) * 16  # keeps the next one aligned
+        if size > len(self._free):
+            self._free = self._mapping(max(size, self._BLOCK_BYTES))
+        held = self._free[: array.nbytes].view(array.dtype).reshape(array.shape)
+        held[:], self._free = array, self._free[size:]
+        return held
+
+    def _mapping(self, size: int) -> np.ndarray:
+        try:
+            with tempfile.TemporaryFile(dir=self._folder) as file:
+                if hasattr(os, "posix_fallocate"):  # or a full disk would be a crash
+                    os.posix_fallocate(file.fileno(), 0, size)
+                return np.asarray(np.memmap(file, np.uint8, "w+", shape=size))
+        except OSError as error:
+            raise MircrfError(f"{self._folder}: cannot write: {error.strerror or error}") from error
