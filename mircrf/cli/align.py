@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mircrf.cli.batch import Output, Plot, Task, run_batch
+from mircrf.cli.parallel import Jobs, Scheduler
 from mircrf.cli.tables import print_table
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ def command(
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
     ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Find when each note of a score is played in a recording, repeats and all."""
     from mircrf.io.alignment_formats import ALIGNMENT_FORMATS
@@ -49,7 +52,16 @@ def command(
 
     aligner = Aligner(score, transposition=transposition, model=model)
     task = Task("Aligning", ALIGNMENT_FORMATS, lambda path, _: aligner.align(path), _show)
-    run_batch(task, [audio], output, format_name, also_read=[score, model], plot=plot)
+    run_batch(
+        task,
+        [audio],
+        output,
+        format_name,
+        also_read=[score, model],
+        plot=plot,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
 
 
 def _show(alignment: "AlignedScore") -> None:

@@ -4,11 +4,12 @@ import os
 import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import typer
 
@@ -83,6 +84,14 @@ class _Job:
     target: Path | None
     side_targets: Sequence[Path]
 
+    def absolute(self) -> "_Job":
+        return _Job(self.source.absolute(), self.target, [t.absolute() for t in self.side_targets])
+
+
+class _Outcome(NamedTuple):
+    content: Any  # the bytes to write, or the result to show; None if the analysis failed
+    error: MircrfError | None
+
 
 def run_batch(
     task: Task[Result],
@@ -93,10 +102,13 @@ def run_batch(
     also_read: Iterable[Path | None] = (),
     plot: str | None = None,
     side_files: Sequence[SideFile[Result]] = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> None:
     """Do every file that can be done, then exit with 1 if any could not.
 
-    `plot` is the value of `--plot`, for results that are `Drawable`.
+    `plot` is the value of `--plot`, for results that are `Drawable`. With `jobs` or a
+    `scheduler`, other processes get a copy of `task`; what it changes there is not seen here.
     """
     inputs, failed = _expand_folders(task, files or [])
     output = None if output == "-" else output
@@ -106,29 +118,83 @@ def run_batch(
         _check_printable(task.formats, chosen, len(inputs))
     if plot is not None:
         side_files = [*side_files, SideFile(plot, FIGURE_SUFFIXES, ".png", _write_plot)]
-    jobs = _plan(inputs, output, task.formats.suffix(chosen), side_files, also_read)
+    plan = _plan(inputs, output, task.formats.suffix(chosen), side_files, also_read)
+    for_people = output is None and format_name is None and sys.stdout.isatty()
+    work = partial(_work, task, chosen, side_files, for_people=for_people)
 
-    for job in with_progress(jobs, task.activity) if into_folder else jobs:
-        try:
-            with as_file(job.source) as file:
-                with nullcontext() if into_folder else status(f"{task.activity} {file.name}"):
-                    result = task.analyse(file, chosen)
-                if job.target is not None:
-                    write_bytes(job.target, task.formats.encode(chosen, result))
-                else:
-                    if len(jobs) > 1:
+    with _outcomes(work, plan, jobs, scheduler) as outcomes:
+        for job in with_progress(plan, task.activity) if into_folder else plan:
+            with nullcontext() if into_folder else status(f"{task.activity} {job.source.name}"):
+                content, error = next(outcomes)
+            try:
+                if content is not None and job.target is not None:
+                    write_bytes(job.target, content)
+                elif content is not None:
+                    if len(plan) > 1:
                         _print(f"# {one_line(str(job.source))}\n".encode(errors="replace"))
-                    if format_name is None and sys.stdout.isatty():
-                        task.show(result)
-                    else:
-                        _print(task.formats.encode(chosen, result))
-                for side, target in zip(side_files, job.side_targets, strict=True):
-                    side.write(result, file, target)
-        except MircrfError as error:
-            say(str(error))
-            failed = True
+                    (task.show if for_people else _print)(content)
+                if error:
+                    raise error
+            except MircrfError as failure:
+                say(str(failure))
+                failed = True
     if failed:
         raise typer.Exit(1)
+
+
+def _work(
+    task: Task[Result],
+    chosen: str,
+    side_files: Sequence[SideFile[Result]],
+    job: _Job,
+    *,
+    for_people: bool,
+) -> _Outcome:
+    """All of a job that can be done in another process."""
+    content: Any = None
+    try:
+        with as_file(job.source) as file:
+            result = task.analyse(file, chosen)
+            content = result if for_people else task.formats.encode(chosen, result)
+            for side, target in zip(side_files, job.side_targets, strict=True):
+                side.write(result, file, target)
+    except MircrfError as error:
+        return _Outcome(content, error)
+    return _Outcome(content, None)
+
+
+@contextmanager
+def _outcomes(
+    work: Callable[[_Job], _Outcome], plan: Sequence[_Job], jobs: int, scheduler: str | None
+) -> Iterator[Iterator[_Outcome]]:
+    """In the order of the plan, wherever the work is done."""
+    sent = {n: job for n, job in enumerate(plan) if _is_ordinary_file(job.source)}
+    if scheduler is None and min(jobs, len(sent)) < 2:
+        yield map(work, plan)
+        return
+    from mircrf.experiments.workers import workers
+
+    shared = []
+    if scheduler is not None:  # its workers have a current folder of their own
+        sent = {n: job.absolute() for n, job in sent.items()}
+        for job in list(sent.values())[:1]:
+            folders = [target.parent for target in job.side_targets]
+            shared = [job.source, *(next(filter(Path.exists, [f, *f.parents])) for f in folders)]
+    with workers(jobs if scheduler else min(jobs, len(sent)), scheduler, shared) as mapper:
+        done = mapper(work, sent.values(), if_fatal=_fatal)
+        yield (next(done) if n in sent else work(job) for n, job in enumerate(plan))
+
+
+def _is_ordinary_file(path: Path) -> bool:
+    """Standard input and pipes are open in this process only."""
+    of_this_process = (
+        path == STANDARD_INPUT or path.is_relative_to("/dev/fd") or path == Path("/dev/stdin")
+    )
+    return not of_this_process and os.path.isfile(path)  # noqa: PTH113
+
+
+def _fatal(job: _Job) -> _Outcome:
+    return _Outcome(None, MircrfError(f"{job.source}: workers keep dying on it; is memory short?"))
 
 
 def _write_plot(result: Any, source: Path, target: Path) -> None:

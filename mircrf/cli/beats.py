@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mircrf.cli.batch import Files, Output, Plot, SideFile, Task, run_batch
+from mircrf.cli.parallel import Jobs, Scheduler
 from mircrf.cli.tables import print_table
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ def command(
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
     ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Track the beats, downbeats and tempo of recordings."""
     from mircrf.io.beat_formats import BEAT_FORMATS
@@ -46,7 +49,17 @@ def command(
     if click is not None:
         clicks = [SideFile(click, CLICK_SUFFIXES, ".clicks.wav", write_clicks)]
     task = Task("Tracking", BEAT_FORMATS, lambda path, _: tracker.track(path), _show)
-    run_batch(task, files, output, format_name, also_read=[model], plot=plot, side_files=clicks)
+    run_batch(
+        task,
+        files,
+        output,
+        format_name,
+        also_read=[model],
+        plot=plot,
+        jobs=jobs,
+        scheduler=scheduler,
+        side_files=clicks,
+    )
 
 
 def _show(beats: "Pulse") -> None:

@@ -7,11 +7,13 @@ import typer
 
 import mircrf
 from mircrf.cli.batch import Files, Output, Plot, Task, run_batch
+from mircrf.cli.parallel import Jobs, Scheduler
 from mircrf.cli.tables import clock, print_table
 from mircrf.errors import InputError
 
 if TYPE_CHECKING:
     from mircrf import Chords
+    from mircrf.tasks.chords.model import ChordModel
 
 DEMO = Path(__file__).with_name("demo.ogg")
 _WORTH_SHOWING = 0.1  # the least probability of a runner-up in the table
@@ -44,7 +46,17 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="A model from `mircrf run` or `mircrf train`."),
     ] = None,
+    functions: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--function",
+            metavar="MODULE:NAME",
+            help="Import a feature function that --model needs.",
+        ),
+    ] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Transcribe the demo piece.")] = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Transcribe the chords of recordings."""
     from mircrf.io.chord_formats import BARRED_FORMATS, CHORD_FORMATS
@@ -53,14 +65,35 @@ def command(
     files = [*(files or []), *[DEMO] * demo]
     if fix and (len(files) > 1 or any(map(Path.is_dir, files))):
         raise InputError(f"{fix}: corrections belong to one recording, so give one file")
-    transcriber = Transcriber(model, vocabulary, fix, transpose, capo)
+    transcriber = Transcriber(
+        _with_functions(model, functions) if functions else model, vocabulary, fix, transpose, capo
+    )
 
     def analyse(path: Path, chosen: str) -> "Chords":
         beats = mircrf.track_beats(path) if on_beats or chosen in BARRED_FORMATS else None
         return transcriber.transcribe(path, beats=beats)
 
     task: Task[Any] = Task("Transcribing", CHORD_FORMATS, analyse, _show)
-    run_batch(task, files, output, format_name, also_read=[fix, model], plot=plot)
+    run_batch(
+        task,
+        files,
+        output,
+        format_name,
+        also_read=[fix, model],
+        plot=plot,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+
+
+def _with_functions(model: Path | None, references: list[str]) -> "ChordModel":
+    from mircrf.experiments.plugins import Plugin
+    from mircrf.tasks.chords.model import load_model
+
+    loaded = load_model(model, {name: Plugin.find(name, [Path()]) for name in references})
+    for name in set(references) - {feature.name for feature in loaded.own}:
+        raise InputError(f"--function {name}: the model has no weights for it")
+    return loaded
 
 
 def _show(chords: "Chords") -> None:
