@@ -1,13 +1,14 @@
 import csv
 
+import av
 import numpy as np
 import pytest
 import soundfile
 
-from mircrf import InputError, MircrfWarning
-from mircrf.io import audio
+from mircrf import InputError, MircrfWarning, transcribe_chords
+from mircrf.io import audio_decoding
 from mircrf.io.audio import load_audio
-from tests.sounds import encode
+from tests.sounds import encode, labels_of, play
 
 RATE = 11025
 
@@ -63,7 +64,7 @@ def test_variable_bitrate_mp3_without_a_length_header_is_not_cut_short(tmp_path)
 def test_keeps_what_a_truncated_download_holds(tmp_path):
     path = encode(tmp_path / "a.flac", sine(4), "flac")
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    with pytest.warns(MircrfWarning, match="damaged"):
+    with pytest.warns(MircrfWarning, match="damaged|cut short"):
         assert 1.5 < len(load_audio(path, None, rate=RATE)) / RATE < 2.1
 
 
@@ -81,6 +82,9 @@ def test_mixes_any_number_of_channels(tmp_path, channels):
         lambda x: np.stack([x, -x]),
         lambda x: (x * 2**15).astype(np.int16),
         lambda x: (x * 128 + 128).astype(np.uint8),
+        lambda x: np.stack([x + 0.3, 0.3 - x]),
+        lambda x: (x * 2**15).astype(np.int64),
+        lambda x: (x * 2**23).astype(np.int32),
         list,
     ],
 )
@@ -90,8 +94,8 @@ def test_takes_arrays_of_any_layout_and_type(convert):
 
 def test_mends_nans_with_a_warning():
     samples = sine()
-    samples[[5, 900]] = np.nan, np.inf
-    with pytest.warns(MircrfWarning, match="2 NaN"):
+    samples[[5, 900, 2000]] = np.nan, np.inf, -1e20
+    with pytest.warns(MircrfWarning, match="3 NaN"):
         assert_is_the_sine(load_audio(samples, 48000, rate=RATE))
 
 
@@ -118,12 +122,72 @@ def test_a_playlist_cannot_lead_to_another_file(tmp_path):
         load_audio(tmp_path / "a.mp3", None, rate=RATE)
 
 
-def test_refuses_audio_beyond_the_limit(monkeypatch):
-    monkeypatch.setattr(audio, "MAX_HOURS", 1 / 3600)
+def test_refuses_samples_beyond_the_limit():
     with pytest.raises(InputError, match="longer than the limit"):
-        load_audio(sine(), 48000, rate=RATE)
+        load_audio(sine(), 48000, rate=RATE, max_hours=1 / 3600)
 
 
+@pytest.mark.parametrize(("name", "codec"), [("a.flac", "flac"), ("a.mp3", "libmp3lame")])
+def test_refuses_a_file_beyond_the_limit_before_decoding(tmp_path, monkeypatch, name, codec):
+    monkeypatch.delattr(audio_decoding, "_intact_frames")
+    with pytest.raises(InputError, match="longer than the limit"):
+        load_audio(encode(tmp_path / name, sine(), codec), None, rate=RATE, max_hours=1 / 3600)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_guess_at_an_mp3s_length_neither_refuses_it_nor_warns(tmp_path):
+    quiet_then_loud = np.append(np.zeros(96000), np.random.default_rng(0).uniform(-1, 1, 96000))
+    vbr = {"flags": "+qscale", "global_quality": "236"}
+    path = tmp_path / "vbr.mp3"
+    encode(path, quiet_then_loud, "libmp3lame", muxing={"write_xing": "0"}, quality=vbr)
+    with av.open(path) as container:
+        assert container.duration > 6e6, "the file should mislead FFmpeg"
+    samples = load_audio(path, None, rate=RATE, max_hours=5 / 3600)
+    np.testing.assert_array_equal(samples, load_audio(path, None, rate=RATE))
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.wav", "pcm_s16le"), ("a.mp3", "libmp3lame"), ("a.webm", "libopus")]
+)
+def test_says_when_a_download_was_cut_short(tmp_path, name, codec):
+    path = encode(tmp_path / name, sine(4), codec)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 4 * 2])
+    with pytest.warns(MircrfWarning, match=r"cut short; it holds [45]\d%"):
+        assert 1.5 < len(load_audio(path, None, rate=RATE)) / RATE < 2.4
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_takes_the_sound_of_a_video(tmp_path, name):
+    with av.open(tmp_path / name, "w") as output:
+        picture = output.add_stream("mpeg4", rate=1, width=16, height=16)
+        sound = output.add_stream("aac", rate=48000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(sine()[None].astype("f4"), "flt", "mono")
+        frame.rate, frame.pts = 48000, 0
+        output.mux([*sound.encode(frame), *sound.encode(None)])
+        for _ in range(5):
+            black = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8), "rgb24")
+            output.mux(picture.encode(black))
+        output.mux(picture.encode(None))
+    assert_is_the_sine(load_audio(tmp_path / name, None, rate=RATE))
+
+
+@pytest.mark.parametrize("rate", [8000, 44100])
+def test_dither_and_a_bare_offset_stay_silent(rate):
+    dither = np.random.default_rng(0).integers(-1, 2, rate).astype(np.int16)
+    assert np.abs(load_audio(dither, rate, rate=22050)).max() < 1e-4
+    assert not load_audio(np.full(rate, 0.3), rate, rate=22050).any()
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda x: x * 1e-5, lambda x: x / 300 + 0.5, lambda x: np.clip(8 * x, -1, 1)]
+)
+def test_faint_offset_and_clipped_music_has_the_same_chords(spoil):
+    chords = ["C:maj", "A:min", "N"]
+    assert labels_of(transcribe_chords(spoil(play(chords)), sr=22050)) == chords
+
+
+@pytest.mark.filterwarnings("ignore:.*damaged")
 def test_reads_every_public_test_file(data):
     with (data / "formats/audio/index.csv").open() as index:
         for row in csv.DictReader(index):
