@@ -1,9 +1,12 @@
 """McGill Billboard as `<id>.npz` (quantised chroma) and `<id>.lab`."""
 
 import io
+import zipfile
+import zlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +16,25 @@ from mircrf.errors import InputError
 from mircrf.features.harmony import FRAME_SECONDS, HarmonyFeatures
 from mircrf.io.segments import parse_chords
 from mircrf.io.text import decode_text
+from mircrf.music.segment import Segment
+
+
+class Chroma(NamedTuple):
+    """(frames, 24) roots of the bass and treble chroma, both from A, and the first frame's time."""
+
+    values: np.ndarray
+    start: float
+
+    def labelled(self, chords: list[Segment]) -> Recording:
+        from_c = np.roll(self.values.reshape(-1, 2, 12), -3, axis=2).reshape(-1, 24)
+        # Moving the labels puts the stored frames on our grid without interpolating them.
+        lead = self.start - FRAME_SECONDS / 2
+        moved = [
+            replace(chord, start=max(chord.start - lead, 0), end=chord.end - lead)
+            for chord in chords
+            if chord.end > lead
+        ]
+        return Recording(moved, HarmonyFeatures(from_c))
 
 
 def tracks(folder: Path) -> list[Track]:
@@ -27,16 +49,12 @@ def tracks(folder: Path) -> list[Track]:
 
 
 def _load(name: str, packed: bytes, lab: bytes) -> Recording:
-    stored = np.load(io.BytesIO(packed))
-    if abs(stored["hop"] - FRAME_SECONDS) > 1e-4:
-        raise InputError(f"{name}.npz: hop is {stored['hop']} s, not {FRAME_SECONDS:.4f} s")
-    from_a = stored["chroma"].T.reshape(-1, 2, 12).astype(np.float32) / 16
-    chroma = np.roll(from_a, -3, axis=2).reshape(-1, 24)
-    # Moving the labels puts the stored frames on our grid without interpolating them.
-    lead = float(stored["start"]) - FRAME_SECONDS / 2
-    chords = [
-        replace(chord, start=max(chord.start - lead, 0), end=chord.end - lead)
-        for chord in parse_chords(decode_text(lab, name), f"{name}.lab")
-        if chord.end > lead
-    ]
-    return Recording(chords, HarmonyFeatures(chroma))
+    try:
+        stored = np.load(io.BytesIO(packed))
+        hop, start, values = float(stored["hop"]), float(stored["start"]), stored["chroma"]
+        chroma = Chroma(values.T.reshape(values.shape[1], 24).astype(np.float32) / 16, start)
+    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{name}.npz: expected chroma, hop and start ({error})") from error
+    if abs(hop - FRAME_SECONDS) > 1e-4:
+        raise InputError(f"{name}.npz: hop is {hop} s, not {FRAME_SECONDS:.4f} s")
+    return chroma.labelled(parse_chords(decode_text(lab, name), f"{name}.lab"))

@@ -1,11 +1,11 @@
 """The files of a corpus, whether they lie in a folder or in the archives inside it."""
 
 import csv
-import io
 import lzma
 import re
 import tarfile
 import zlib
+from itertools import islice
 from pathlib import Path
 
 from mircrf.errors import InputError
@@ -36,17 +36,36 @@ def _archive_files(path: Path, suffixes: tuple[str, ...]) -> dict[str, bytes]:
 
 def read_groups(folder: Path) -> dict[str, str]:
     """Each id's `group`, or else its `artist`, from the folder's index.csv if it has one."""
-    index = folder / "index.csv"
-    if not index.is_file():
-        return {}
-    text = read_text(index)
-    # A title may stand above the header.
-    found = re.search(r'^(.*[,;\t])? *"?id"? *([,;\t].*)?$', text, re.MULTILINE | re.IGNORECASE)
-    if not found:
-        raise InputError(f"{index}: no line names an 'id' column")
-    separator = max(",;\t", key=found[0].count)
-    header, *rows = csv.reader(io.StringIO(text[found.start() :]), delimiter=separator)
-    columns = [name.strip().lower() for name in header]
-    records = [dict(zip(columns, map(str.strip, row), strict=False)) for row in rows]
-    groups = {row.get("id", ""): row.get("group") or row.get("artist") for row in records}
+    groups = {
+        name: row.get("group") or row.get("artist") for name, row in read_index(folder).items()
+    }
     return {track: group for track, group in groups.items() if track and group}
+
+
+def read_index(folder: Path) -> dict[str, dict[str, str]]:
+    """The rows of the folder's index.csv by their id, if it has one."""
+    if not (index := folder / "index.csv").is_file():
+        return {}
+    return {row["id"]: row for row in parse_table(read_text(index), str(index), "id")}
+
+
+def parse_table(text: str, name: str, *required: str) -> list[dict[str, str]]:
+    """The rows below the line that names the `required` columns, by their names in lower case."""
+    lines = text.replace("\N{NO-BREAK SPACE}", " ").split("\n")
+    try:
+        # A title may stand above the header.
+        for number, line in enumerate(lines):
+            separator = max(",;\t|", key=line.count)
+            rows = csv.reader(
+                islice(lines, number, None), delimiter=separator, skipinitialspace=True
+            )
+            columns = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in next(rows, [])]
+            if set(required) <= set(columns):
+                cells = ([cell.strip() for cell in row] + [""] * len(columns) for row in rows)
+                return [dict(zip(columns, row, strict=False)) for row in cells if any(row)]
+    except csv.Error as error:
+        raise InputError(f"{name}: not a table ({error})") from error
+    names = " and ".join(map(repr, required))
+    raise InputError(
+        f"{name}: no line names {'the columns' if required[1:] else 'a column'} {names}"
+    )

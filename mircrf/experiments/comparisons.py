@@ -33,7 +33,7 @@ def output_rows(
 
 
 def calibration(pairs: np.ndarray, bounds: Sequence[float], unit: str) -> list[dict[str, float]]:
-    """From rows of a confidence and a 0 or 1: each band's count, mean confidence and share right."""
+    """From rows of confidence and 0 or 1: each band's count, mean confidence and share right."""
     confidence, right = pairs.T
     bands = np.digitize(confidence, bounds)
     return [

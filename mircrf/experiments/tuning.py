@@ -53,7 +53,9 @@ class Tuner(Generic[Case, Model]):
         splits = cross_validation(cases, self._groups(cases), count, self.seed)
         logger.info("fitting %d folds", count)
         fitted = mapper(self.tuned, [training for training, _ in splits])
-        return [Fold(*fit, held_out) for fit, (_, held_out) in zip(fitted, splits, strict=True)]
+        return [
+            Fold(model, l2, held) for (model, l2), (_, held) in zip(fitted, splits, strict=True)
+        ]
 
     def curves(
         self, cases: list[Case], tests: list[Case], measure: str, mapper: Mapper

@@ -1,5 +1,6 @@
-"""A pianist's MIDI as audio: plain for testing, or an excerpt on other instruments for training."""
+"""A performance as audio: plain for testing, or a varied excerpt with its notes for training."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,8 +9,11 @@ from scipy import signal
 
 from mircrf.corpora.augmentation import degrade
 from mircrf.corpora.rendering import render
+from mircrf.errors import InputError
+from mircrf.io.alignments import Onsets
 from mircrf.io.midi import midi_notes, parse_midi
 from mircrf.music.note import Note
+from mircrf.music.score import Score
 
 _PEDAL = 64
 _LEAD_SECONDS = 1.5
@@ -78,6 +82,36 @@ def varied_take(
     if rng.random() < 0.85:
         samples = degrade(samples, rate, rng)
     return Take(samples, notes, stretch, offset, shift)
+
+
+def recorded_take(
+    samples: np.ndarray,
+    score: Score,
+    truth: Onsets,
+    rate: int,
+    seconds: float,
+    rng: np.random.Generator,
+) -> Take:
+    """A random excerpt. Its notes last as written, at the usual tempo of the recording."""
+    written = defaultdict(list)
+    for note in score.notes:
+        written[round(note.quarter, 2)].append(note)
+    order = np.argsort(truth.seconds, kind="stable")
+    gaps, steps = np.diff(truth.seconds[order]), np.diff(truth.quarters[order])
+    quarter = np.median(gaps[steps > 0] / steps[steps > 0]) if (steps > 0).any() else 0.5
+    starts = truth.seconds[truth.seconds <= truth.seconds.max() - seconds]
+    first = max(int((rng.choice(starts) if len(starts) else truth.seconds.min()) * rate) - rate, 0)
+    excerpt, offset = samples[first : first + int(seconds * rate)], -first / rate
+    notes = [
+        Note(start, start + quarter * note.duration, note.pitch)
+        for row in order
+        if 0 <= (start := float(truth.seconds[row] + offset)) < len(excerpt) / rate
+        for note in written[round(float(truth.quarters[row]), 2)]
+        if not note.grace and (truth.pitches is None or note.pitch == truth.pitches[row])
+    ]
+    if not notes:
+        raise InputError(f"{score.name}: no true onset falls on both a note and the recording")
+    return Take(excerpt, notes, offset=offset)
 
 
 def applause(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:

@@ -8,9 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from mircrf.corpora.beats.bars import Bar, beat_grid
-from mircrf.corpora.beats.folder import read_index
 from mircrf.corpora.beats.records import BeatPiece, BeatTrack
-from mircrf.corpora.files import corpus_files
+from mircrf.corpora.files import corpus_files, read_index
 from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError
 from mircrf.io.midi import midi_notes, parse_midi

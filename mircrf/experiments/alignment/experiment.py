@@ -1,101 +1,171 @@
 """An alignment recipe from end to end."""
 
-import hashlib
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mircrf.corpora.registry import warn_if_fitted
 from mircrf.errors import InputError
-from mircrf.experiments.alignment.examples import make_example
-from mircrf.experiments.alignment.networks import note_network
-from mircrf.experiments.alignment.preparation import Job, corpus_jobs
-from mircrf.experiments.alignment.scoring import Outcome, score_job
+from mircrf.experiments.alignment.baselines import BASELINES
+from mircrf.experiments.alignment.corpus import (
+    Piece,
+    corpus_pieces,
+    prepared,
+    record_of,
+    refuse_leaks,
+)
+from mircrf.experiments.alignment.fitting import Fitted, fit
+from mircrf.experiments.alignment.preparation import Job
+from mircrf.experiments.alignment.scoring import Outcome, Systems, within_100ms
 from mircrf.experiments.alignment.settings import Recipe
+from mircrf.experiments.comparisons import calibration, output_rows
 from mircrf.experiments.context import Run
+from mircrf.experiments.evaluation import OutputFolder
+from mircrf.experiments.figures import Figure, Weights
 from mircrf.experiments.results import Results, Row, ScoredTrack
-from mircrf.experiments.workers import workers
-from mircrf.tasks.alignment.evaluation import WINDOWS
-from mircrf.tasks.alignment.training import Fitting, fit_state_crf, train_model
+from mircrf.experiments.tuning import Tuner
+from mircrf.experiments.workers import Mapper
+from mircrf.io.alignments import read_onsets
+from mircrf.tasks.alignment.evaluation import WINDOWS, score_alignment
+from mircrf.tasks.alignment.feature_functions import FEATURES
+from mircrf.tasks.alignment.model import SHIPPED_MODEL, AlignmentModel, load_model
 
+EVALUATION = (
+    "folds", "l2", "inner_folds", "model", "baselines", "outputs", "models", "learning_curve",
+)  # fmt: skip
 _CONFIDENCE_BOUNDS = (0.5, 0.9, 0.99)
 
 logger = logging.getLogger("mircrf")
 
 
+class _Scored(NamedTuple):
+    data: str
+    job: Job
+    outcome: Outcome
+
+
 def run_experiment(run: Run) -> Results:
-    recipe = run.settings(Recipe)
-    # Listing every corpus first finds a wrong path before any long work.
-    jobs = [job for source in recipe.data for job in corpus_jobs(source, recipe, run)]
-    pretraining, training, tests = _shares(jobs, run)
-    fitting = Fitting(recipe.model.l2, recipe.trainer.max_iter, recipe.trainer.type)
+    recipe, evaluation = run.settings(Recipe), run.evaluation
+    # Listing everything first finds a wrong path before any long work.
+    listed = {item.name: list(corpus_pieces(item, recipe.render, run)) for item in recipe.data}
+    refuse_leaks([piece for pieces in listed.values() for piece in pieces], run.recipe_path)
+    outputs, given_path = run.other_outputs((".csv",)), run.given_model(SHIPPED_MODEL)
+    given = load_model(given_path) if given_path else None
+    trains = not given or any(source.split.train for source in recipe.data)
+    systems = _systems(run, recipe, given, trains)
 
-    with workers(run.jobs) as mapper:
-        logger.info("fitting the note network on %d takes", len(pretraining))
-        network = note_network(recipe, pretraining, mapper)
-        logger.info("fitting the CRFs on %d takes", len(training))
-        examples = list(mapper(partial(make_example, network), training))
-        model = train_model(examples, network, recipe.model.type, fitting)
-        provenance = run.provenance({s.name: _record(jobs, s.name) for s in recipe.data})
-        replace(model, provenance=provenance).save(path := run.output / "alignment.model")
+    with run.workers() as mapper:
+        corpora = {name: prepared(name, pieces, mapper) for name, pieces in listed.items()}
+        provenance = run.provenance({n: record_of(listed[n], corpora[n][1]) for n in corpora})
+        pretraining, training, tests = (
+            [piece for pieces, _ in corpora.values() for piece in pieces if piece.share == share]
+            for share in ("pretrain", "train", "test")
+        )
+        if not (training if trains else tests):
+            share = "train" if trains else "test"
+            raise InputError(f"{run.recipe_path}: no piece falls in a `{share}` share")
 
-        structures = {
-            str(name): fit_state_crf(examples, name, fitting)
-            for name in recipe.model.compare
-            if name != recipe.model.type
-        }
-        logger.info("scoring %d performances", len(tests))
-        outcomes = list(mapper(partial(score_job, model, structures), tests))
-    rows = _rows(tests, outcomes)
+        path, folds = None, []
+        figures: list[Figure] = []
+        diagnostics: dict[str, Any] = {}
+        if given and not trains:
+            fitted = Fitted(given, {})
+        else:
+            fitter = partial(fit, recipe, run.checkpoints, pretraining)
+            tuner = Tuner(evaluation, run.seed, recipe.model.l2, _group_of, fitter, within_100ms)
+            folds = tuner.folds(training, mapper)
+            fitted, l2 = tuner.tuned(training, mapper)
+            path = run.output / "alignment.model"
+            replace(fitted.model, provenance=provenance).save(path)
+            diagnostics["l2"] = {"final": l2, "folds": [fold.l2 for fold in folds]}
+            weights = Weights(
+                "state weights", FEATURES, ["weight"], fitted.model.states.node[:, None]
+            )
+            figures += [weights, *tuner.curves(training, tests, "within_100ms", mapper)]
+
+        trials = [*((fold.model, fold.held_out) for fold in folds), (fitted, tests)]
+        scored = [one for trial in trials for one in _scored(run, systems, *trial, mapper)]
+
+    rows = list(_rows(scored, outputs))
+    skipped = {}
+    for name, (_, ids) in corpora.items():
+        own = (_set_name(one) for one in scored if one.job.corpus == name)
+        skipped[next(own, name)] = ids
+    diagnostics |= _confidences(scored)
     return Results(
-        "alignment", path, provenance, list(WINDOWS), rows, _diagnostics(tests, outcomes)
+        "alignment", path, provenance, list(WINDOWS), rows, diagnostics, {}, skipped, figures
     )
 
 
-def _shares(jobs: Sequence[Job], run: Run) -> list[list[Job]]:
-    shares = {
-        name: [job for job in jobs if job.share == name] for name in ("pretrain", "train", "test")
-    }
-    for name in ("pretrain", "train"):
-        if not shares[name]:
-            raise InputError(f"{run.recipe_path}: no piece falls in a `{name}` share")
-    fitted = {job.performance.files["score"][1] for job in shares["pretrain"] + shares["train"]}
-    for job in shares["test"]:
-        if job.performance.files["score"][1] in fitted:
-            raise InputError(f"{run.recipe_path}: {job.performance.piece} is trained on and tested")
-    return list(shares.values())
+def _systems(run: Run, recipe: Recipe, given: AlignmentModel | None, trains: bool) -> Systems:
+    evaluation = run.evaluation
+    if evaluation.model == "shipped":
+        for layout in dict.fromkeys(source.layout for source in recipe.data):
+            warn_if_fitted(layout, "alignment")
+    given_name = evaluation.given_name(beside_trained=trains)
+    return Systems(
+        "mircrf" if trains else given_name,
+        evaluation.chosen_baselines(list(BASELINES), list(BASELINES)),
+        {name: run.plugin(reference) for name, reference in evaluation.models.items()},
+        {given_name: given} if given and trains else {},
+    )
 
 
-def _record(jobs: Sequence[Job], corpus: str) -> dict[str, Any]:
-    digests = sorted({job.performance.digest for job in jobs if job.corpus == corpus})
-    digest = hashlib.sha256("".join(digests).encode()).hexdigest()
-    return {"performances": len(digests), "sha256": digest}
+def _group_of(piece: Piece) -> str:
+    return piece.group
 
 
-def _rows(tests: Sequence[Job], outcomes: Sequence[Outcome]) -> list[Row]:
+def _scored(
+    run: Run, systems: Systems, fitted: Fitted, pieces: Sequence[Piece], mapper: Mapper
+) -> Iterator[_Scored]:
+    tests = [(piece, job) for piece in pieces for job in piece.tests]
+    if tests:
+        logger.info("scoring %d performances", len(tests))
+    outcomes = mapper(partial(systems.outcome, fitted), [job for _, job in tests])
+    for (piece, job), outcome in zip(tests, outcomes, strict=True):
+        data = job.corpus if piece.share == "test" else run.evaluation.folded(job.corpus)
+        yield _Scored(data, job, outcome)
+
+
+def _set_name(one: _Scored) -> str:
     """Performances with jumps are a set of their own, since the baselines cannot follow them."""
-    tracks = defaultdict(list)
-    for job, outcome in zip(tests, outcomes, strict=True):
-        one = job.performance
-        name = job.corpus + ", repeats" * one.jumps + " (rendered)" * one.is_midi
-        for system, scores in outcome.scores.items():
-            tracks[name, system].append(ScoredTrack(one.id, one.id, 1.0, scores))
-    return [Row(name, system, scored) for (name, system), scored in tracks.items()]
+    return one.data + ", repeats" * one.outcome.jumps + " (rendered)" * one.job.performance.is_midi
 
 
-def _diagnostics(tests: Sequence[Job], outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    calibration = {}
-    for corpus in dict.fromkeys(job.corpus for job in tests):
-        own = [o.notes for job, o in zip(tests, outcomes, strict=True) if job.corpus == corpus]
-        confidence, right = np.concatenate(own).T
-        bands = np.digitize(confidence, _CONFIDENCE_BOUNDS)
-        calibration[corpus] = [
-            {"notes": int(m.sum()), "confidence": confidence[m].mean(), "right": right[m].mean()}
-            for m in (bands == band for band in np.unique(bands))
-        ]
-    overall = {job.performance.id: o.confidence for job, o in zip(tests, outcomes, strict=True)}
-    return {"confidence": overall, "calibration": calibration}
+def _rows(scored: Sequence[_Scored], outputs: Mapping[str, OutputFolder]) -> Iterator[Row]:
+    sets: dict[str, dict[str, _Scored]] = defaultdict(dict)
+    for one in scored:
+        sets[_set_name(one)][one.job.performance.id] = one
+    for data, own in sets.items():
+        first = next(iter(own.values()))
+        *others, ours = (
+            Row(data, system, [ScoredTrack(n, n, 1.0, own[n].outcome.scores[system]) for n in own])
+            for system in first.outcome.scores
+        )
+        score = partial(_file_scores, own)
+        yield from others
+        yield from output_rows(outputs, first.job.corpus, data, {n: n for n in own}, score)
+        yield ours
+
+
+def _file_scores(scored: Mapping[str, _Scored], name: str, path: Path) -> dict[str, float]:
+    return score_alignment(scored[name].job.performance.onsets.read(), read_onsets(path))
+
+
+def _confidences(scored: Sequence[_Scored]) -> dict[str, Any]:
+    notes = defaultdict(list)
+    for one in scored:
+        notes[one.data].append(one.outcome.notes)
+    return {
+        "confidence": {one.job.performance.id: one.outcome.confidence for one in scored},
+        "calibration": {
+            data: calibration(np.concatenate(own), _CONFIDENCE_BOUNDS, "notes")
+            for data, own in notes.items()
+        },
+    }

@@ -1,19 +1,23 @@
 """Every system on one test performance."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.crf.models.timed_lattice import TimedLatticeCRF
 from mircrf.experiments.alignment.baselines import BASELINES
+from mircrf.experiments.alignment.corpus import Piece
 from mircrf.experiments.alignment.examples import make_example
-from mircrf.experiments.alignment.preparation import Job, prepare
-from mircrf.features.alignment_spectra import frame_seconds
+from mircrf.experiments.alignment.fitting import Fitted
+from mircrf.experiments.alignment.preparation import Job, prepare, take_of
+from mircrf.experiments.plugins import Plugin
+from mircrf.features.alignment_spectra import SAMPLE_RATE, frame_seconds
 from mircrf.io.alignments import Onsets
 from mircrf.tasks.alignment.aligning import follow_route
 from mircrf.tasks.alignment.evaluation import nearest_times, score_alignment
 from mircrf.tasks.alignment.model import AlignmentModel
+from mircrf.tasks.alignment.states import States
 from mircrf.tasks.alignment.timing import played_notes, time_states
 
 
@@ -23,25 +27,56 @@ class Outcome(NamedTuple):
     scores: dict[str, dict[str, float]]
     confidence: float
     notes: np.ndarray
+    jumps: bool
 
 
-def score_job(
-    model: AlignmentModel, structures: Mapping[str, TimedLatticeCRF], job: Job
-) -> Outcome:
-    """The structures share one route, and give all the notes of a state the same time."""
-    example, spectra = make_example(model.network, job), prepare(job).spectra
-    states, route, heard = example.states, example.route, example.heard
-    estimates = {name: baseline(states, spectra) for name, baseline in BASELINES.items()}
+@dataclass(frozen=True)
+class Systems:
+    """What is scored beside our row, which has this `name`. The run did not train the `given`."""
 
-    alignment = follow_route(model, states, route, heard)
-    quarters, pitches, seconds, _, _, confidences = np.array(list(alignment)).T
-    places = played_notes(states, route).places
-    for name, crf in {**structures, model.states.structure: model.states}.items():
-        starts = frame_seconds(time_states(crf, states, route, heard).frames)
-        estimates[name] = Onsets(quarters, pitches, starts[places])
-    estimates["mircrf"] = Onsets(quarters, pitches, seconds)
+    name: str = "mircrf"
+    baselines: Sequence[str] = ()
+    plugins: Mapping[str, Plugin] = field(default_factory=dict)
+    given: Mapping[str, AlignmentModel] = field(default_factory=dict)
 
-    errors = np.abs(nearest_times(estimates["mircrf"], example.truth) - seconds)
-    notes = np.column_stack([confidences, errors <= 0.1])[~np.isnan(errors)]
-    scores = {name: score_alignment(example.truth, found) for name, found in estimates.items()}
-    return Outcome(scores, alignment.confidence, notes)
+    def outcome(self, fitted: Fitted, job: Job) -> Outcome:
+        """The structures share one route, and give all the notes of a state the same time."""
+        model = fitted.model
+        example = make_example(model.network, job)
+        states, route, heard = example.states, example.route, example.heard
+        estimates = dict(self._others(states, job))
+
+        alignment = follow_route(model, states, route, heard)
+        quarters, pitches, seconds, _, _, confidences = np.array(list(alignment)).T
+        places = played_notes(states, route).places
+        for name, crf in {**fitted.structures, model.states.structure: model.states}.items():
+            starts = frame_seconds(time_states(crf, states, route, heard).frames)
+            estimates[name] = Onsets(quarters, pitches, starts[places])
+        estimates[self.name] = Onsets(quarters, pitches, seconds)
+
+        errors = np.abs(nearest_times(estimates[self.name], example.truth) - seconds)
+        notes = np.column_stack([confidences, errors <= 0.1])[~np.isnan(errors)]
+        scores = {name: score_alignment(example.truth, found) for name, found in estimates.items()}
+        return Outcome(
+            scores, alignment.confidence, notes, job.performance.has_jumps(example.truth)
+        )
+
+    def _others(self, states: States, job: Job) -> Iterator[tuple[str, Onsets]]:
+        for name in self.baselines:
+            yield name, BASELINES[name](states, prepare(job).spectra)
+        for name, plugin in self.plugins.items():
+            written = [(note.quarter, note.pitch, note.duration) for note in states.score.notes]
+            answer = plugin(take_of(job).samples, SAMPLE_RATE, np.array(written))
+            with plugin.blamed():
+                onsets = Onsets(*np.asarray_chkfinite(answer, float).reshape(len(answer), 3).T)
+            yield name, onsets
+        for name, model in self.given.items():
+            example = make_example(model.network, job)
+            notes = follow_route(model, states, example.route, example.heard)
+            yield name, Onsets(*np.array(list(notes)).T[:3])
+
+
+def within_100ms(fitted: Fitted, pieces: Sequence[Piece]) -> float:
+    alone, systems = Fitted(fitted.model, {}), Systems()
+    outcomes = [systems.outcome(alone, job) for piece in pieces for job in piece.tests]
+    return float(np.mean([outcome.scores[systems.name]["within_100ms"] for outcome in outcomes]))

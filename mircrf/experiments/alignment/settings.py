@@ -19,17 +19,25 @@ class Source:
     path: str = "."
     rows: str | None = None
     takes: int = 1
+    layout: Literal["folder", "asap", "bach10", "vienna4x22"] = "folder"
+    group_by: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.takes:
+            raise InputError("takes cannot be 0")
 
 
 @dataclass(frozen=True)
 class Rendering:
-    sound_fonts: tuple[str, ...]
-    test_sound_font: str
+    """The fonts are for performances that come as MIDI; `seconds` cuts recordings too."""
+
+    sound_fonts: tuple[str, ...] = ()
+    test_sound_font: str = ""
     seconds: float = 25.0
 
     def __post_init__(self) -> None:
-        if not self.sound_fonts or self.seconds < 1:
-            raise InputError("needs at least one of sound_fonts, and seconds of at least 1")
+        if self.seconds < 1:
+            raise InputError("seconds must be at least 1")
         if self.test_sound_font in self.sound_fonts:
             raise InputError("test_sound_font cannot be one of the training sound_fonts")
 
@@ -52,7 +60,7 @@ class Trainer:
 @dataclass(frozen=True)
 class Recipe:
     data: tuple[Source, ...]
-    render: Rendering
+    render: Rendering = field(default_factory=Rendering)
     seed: int = 0
     features: NetworkSettings = field(default_factory=NetworkSettings)
     model: Model = field(default_factory=Model)

@@ -1,6 +1,7 @@
 """Trackers to set beside the CRF. They give beats without positions."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -8,18 +9,27 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from mircrf.errors import MircrfError
+from mircrf.errors import MircrfError, MircrfWarning
+from mircrf.experiments.evaluation import Evaluation
 from mircrf.features.rhythm import SAMPLE_RATE, RhythmFeatures, seconds_of
 from mircrf.tasks.beats.beat_crf import find_beats, hmm_weights
 from mircrf.tasks.beats.model import BeatModel, Hearing
 from mircrf.tasks.beats.states import PERIODS
 
+_BASELINES = ("librosa", "peaks", "hmm")
 _PEAK_THRESHOLD = -0.5  # a logit
 
 
-def require_librosa() -> None:
-    if find_spec("librosa") is None:
-        raise MircrfError("the baseline needs librosa: pip install 'mircrf[train]'")
+def chosen_baselines(evaluation: Evaluation) -> list[str]:
+    """All of them by default, less librosa where it is not installed."""
+    names = evaluation.chosen_baselines(_BASELINES, _BASELINES)
+    if "librosa" in names and find_spec("librosa") is None:
+        message = "the baseline `librosa` needs librosa: pip install librosa"
+        if evaluation.baselines is not None:
+            raise MircrfError(message)
+        warnings.warn(message, MircrfWarning, stacklevel=2)
+        names.remove("librosa")
+    return names
 
 
 def librosa_beats(samples: np.ndarray) -> np.ndarray:

@@ -1,122 +1,169 @@
 """A beat recipe from end to end."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from mircrf.corpora.registry import warn_if_fitted
 from mircrf.errors import InputError
-from mircrf.experiments.beats.baselines import librosa_beats, network_baselines, require_librosa
-from mircrf.experiments.beats.corpus import corpus_jobs, load_corpus
-from mircrf.experiments.beats.preparation import Job, recordings
+from mircrf.experiments.beats.baselines import chosen_baselines
+from mircrf.experiments.beats.corpus import Corpus, corpus_jobs, load_corpus
+from mircrf.experiments.beats.preparation import Job, prepare
 from mircrf.experiments.beats.rounds import train_in_rounds
+from mircrf.experiments.beats.scoring import (
+    Outcome,
+    Systems,
+    f_measure,
+    file_scores,
+    meter_confusions,
+    rows_of,
+)
 from mircrf.experiments.beats.settings import Recipe
+from mircrf.experiments.cache import content_digest
+from mircrf.experiments.comparisons import calibration, output_rows
 from mircrf.experiments.context import Run, require_torch
-from mircrf.experiments.results import Results, Row, ScoredTrack
-from mircrf.experiments.workers import workers
-from mircrf.music.beat import Beat
-from mircrf.tasks.beats.evaluation import MEASURES, score_beats
-from mircrf.tasks.beats.examples import Example
-from mircrf.tasks.beats.model import BeatModel
-from mircrf.tasks.beats.tracking import Tracker
+from mircrf.experiments.evaluation import OutputFolder
+from mircrf.experiments.figures import Figure, Weights
+from mircrf.experiments.results import Results, Row
+from mircrf.experiments.tuning import Tuner
+from mircrf.experiments.workers import Mapper
+from mircrf.io.beats import BEAT_SUFFIXES
+from mircrf.tasks.beats.evaluation import MEASURES
+from mircrf.tasks.beats.model import SHIPPED_MODEL, BeatModel, load_model
+from mircrf.tasks.beats.states import BAR_STATES
 from mircrf.tasks.beats.training import train_model
 
-_WINDOW_SECONDS = 0.07
+EVALUATION = (
+    "folds", "l2", "inner_folds", "model", "baselines", "outputs", "models", "learning_curve",
+)  # fmt: skip
 _CONFIDENCE_BOUNDS = (0.25, 0.5, 0.75)
 
 logger = logging.getLogger("mircrf")
 
 
 def run_experiment(run: Run) -> Results:
-    recipe = run.settings(Recipe)
-    # Listing every corpus first finds a wrong path before any long work.
-    jobs = {source.name: corpus_jobs(source, run, recipe.seed) for source in recipe.data}
-    if recipe.features.rounds:
+    recipe, evaluation = run.settings(Recipe), run.evaluation
+    # Listing everything first finds a wrong path before any long work.
+    jobs = {source.name: corpus_jobs(source, run) for source in recipe.data}
+    outputs, given_path = run.other_outputs(BEAT_SUFFIXES), run.given_model(SHIPPED_MODEL)
+    given = load_model(given_path) if given_path else None
+    trains = not given or any(source.split.train for source in recipe.data)
+    systems = _systems(run, recipe, given if trains else None)
+    if trains and recipe.features.rounds:
         require_torch()
-    if any(source.split.test for source in recipe.data):
-        require_librosa()
-    with workers(run.jobs) as mapper:
+
+    with run.workers() as mapper:
         corpora = {item.name: load_corpus(item, jobs[item.name], mapper) for item in recipe.data}
-    training = [example for corpus in corpora.values() for example in corpus.originals("train")]
-    if not training:
-        raise InputError(f"{run.recipe_path}: no track falls in a `train` share")
+        provenance = run.provenance({name: corpus.record for name, corpus in corpora.items()})
+        training, tests = (
+            [job for corpus in corpora.values() for job in corpus.jobs[part]]
+            for part in ("train", "test")
+        )
+        if not (training if trains else tests):
+            share = "train" if trains else "test"
+            raise InputError(f"{run.recipe_path}: no track falls in a `{share}` share")
 
-    if recipe.features.rounds:
-        model = train_in_rounds(recipe, corpora, training, run.cache)
-    else:
-        model = train_model(training, None, recipe.trainer, recipe.seed)
-    provenance = run.provenance({name: corpus.record for name, corpus in corpora.items()})
-    replace(model, provenance=provenance).save(path := run.output / "beats.model")
+        path, folds = None, []
+        figures: list[Figure] = []
+        diagnostics: dict[str, Any] = {}
+        if given and not trains:
+            model = given
+        else:
+            fit = partial(_fit, run, recipe, corpora)
+            tuner = Tuner(evaluation, run.seed, recipe.trainer.l2, _group_of, fit, f_measure)
+            folds = tuner.folds(training, mapper)
+            model, l2 = tuner.tuned(training, mapper)
+            replace(model, provenance=provenance).save(path := run.output / "beats.model")
+            diagnostics["converged"] = bool(model.beats.converged_)
+            diagnostics["l2"] = {"final": l2, "folds": [fold.l2 for fold in folds]}
+            figures += [_bar_weights(model), *tuner.curves(training, tests, MEASURES[0], mapper)]
 
-    rows: list[Row] = []
-    calibration = {}
-    for name, corpus in corpora.items():
-        if tests := corpus.originals("test"):
-            logger.info("scoring %d tracks of %s", len(tests), name)
-            by_id = {job.track.id: job for job, _ in jobs[name]}
-            estimates = _estimates(model, tests, [by_id[test.id] for test in tests])
-            groups = [by_id[test.id].track.group or test.id for test in tests]
-            rows += _rows(name, tests, groups, estimates)
-            calibration[name] = _calibration(tests, estimates["crf"])
-    diagnostics = {"calibration": calibration, "converged": bool(model.beats.converged_)}
-    return Results("beats", path, provenance, MEASURES, rows, diagnostics)
+        scored: dict[tuple[str, str], list[Outcome]] = {}
+        for name, corpus in corpora.items():
+            if folds and corpus.jobs["train"]:
+                own = set(map(id, corpus.jobs["train"]))
+                trials = [(f.model, [job for job in f.held_out if id(job) in own]) for f in folds]
+                scored[name, evaluation.folded(name)] = _outcomes(name, systems, trials, mapper)
+            if corpus.jobs["test"]:
+                scored[name, name] = _outcomes(
+                    name, systems, [(model, corpus.jobs["test"])], mapper
+                )
 
-
-def _estimates(
-    model: BeatModel, tests: Sequence[Example], jobs: Sequence[Job]
-) -> dict[str, list[Sequence[Beat]]]:
-    times = {"librosa": [librosa_beats(next(recordings(job)).samples) for job in jobs]}
-    for system, track in network_baselines(model).items():
-        times[system] = [track(test.features) for test in tests]
-    estimates: dict[str, list[Sequence[Beat]]] = {
-        system: [list(map(Beat, one)) for one in times[system]] for system in times
+    rows = [row for names, found in scored.items() for row in _rows(*names, found, outputs)]
+    diagnostics["calibration"] = {
+        data: calibration(np.concatenate([o.beats for o in found]), _CONFIDENCE_BOUNDS, "beats")
+        for (_, data), found in scored.items()
     }
-    tracker = Tracker(model)
-    return estimates | {"crf": [tracker.from_features(test.features) for test in tests]}
+    figures += meter_confusions([outcome for found in scored.values() for outcome in found])
+    skipped = _skipped(run, corpora)
+    return Results(
+        "beats", path, provenance, MEASURES, rows, diagnostics, skipped=skipped, figures=figures
+    )
+
+
+def _systems(run: Run, recipe: Recipe, given: BeatModel | None) -> Systems:
+    evaluation = run.evaluation
+    scored = [s for s in recipe.data if s.split.test or (s.split.train and evaluation.folds)]
+    if evaluation.model == "shipped":
+        for layout in dict.fromkeys(source.layout for source in scored):
+            warn_if_fitted(layout, "beats")
+    return Systems(
+        chosen_baselines(evaluation) if scored else (),
+        {name: run.plugin(reference) for name, reference in evaluation.models.items()},
+        {evaluation.given_name(beside_trained=True): given} if given else {},
+    )
+
+
+def _group_of(job: Job) -> str:
+    return job.group
+
+
+def _fit(
+    run: Run, recipe: Recipe, corpora: Mapping[str, Corpus], jobs: list[Job], l2: float, _: Mapper
+) -> BeatModel:
+    recipe = replace(recipe, trainer=replace(recipe.trainer, l2=l2))
+    if recipe.features.rounds:
+        # The networks may learn from the `train` shares too, so each fold has its own.
+        own = {name: corpus.trained_on(jobs) for name, corpus in corpora.items()}
+        return train_in_rounds(recipe, own, [prepare(job)[0] for job in jobs], run.cache)
+    checkpoint = run.checkpoints / f"{content_digest([l2, [job.key for job in jobs]])}.model"
+    with suppress(InputError):
+        return load_model(checkpoint)
+    model = train_model([prepare(job)[0] for job in jobs], None, recipe.trainer, recipe.seed)
+    model.save(checkpoint)
+    return model
+
+
+def _outcomes(
+    name: str, systems: Systems, trials: Sequence[tuple[BeatModel, list[Job]]], mapper: Mapper
+) -> list[Outcome]:
+    logger.info("scoring %d tracks of %s", sum(len(jobs) for _, jobs in trials), name)
+    return [one for model, jobs in trials for one in mapper(partial(systems.outcome, model), jobs)]
 
 
 def _rows(
-    name: str,
-    tests: Sequence[Example],
-    groups: Sequence[str],
-    estimates: dict[str, list[Sequence[Beat]]],
-) -> Iterator[Row]:
-    """Every system on the whole set, then librosa and the CRF on each genre."""
-    references = [
-        [Beat(t, p or None) for t, p in zip(e.times, e.positions, strict=True)] for e in tests
-    ]
-    scored = {
-        system: [
-            ScoredTrack(test.id, group, 1.0, score_beats(reference, estimate))
-            for test, group, reference, estimate in zip(
-                tests, groups, references, found, strict=True
-            )
-        ]
-        for system, found in estimates.items()
-    }
-    yield from (Row(name, system, tracks) for system, tracks in scored.items())
-    genres = sorted({test.genre for test in tests} - {""})
-    for genre in genres if len(genres) > 1 else ():
-        for system in ("librosa", "crf"):
-            pairs = zip(scored[system], tests, strict=True)
-            yield Row(
-                f"{name}/{genre}", system, [one for one, test in pairs if test.genre == genre]
-            )
+    corpus: str, data: str, outcomes: Sequence[Outcome], outputs: Mapping[str, OutputFolder]
+) -> list[Row]:
+    jobs = {outcome.job.track.id: outcome.job for outcome in outcomes}
+    groups = {name: job.group for name, job in jobs.items()}
+    others = output_rows(outputs, corpus, data, groups, lambda n, path: file_scores(jobs[n], path))
+    return list(rows_of(data, outcomes, list(others)))
 
 
-def _calibration(
-    tests: Sequence[Example], estimates: Sequence[Sequence[Beat]]
-) -> list[dict[str, float]]:
-    """By band of confidence: the beats, their mean confidence, and the share that are right."""
-    outcomes = [
-        (beat.confidence, np.abs(test.times - beat.time).min(initial=1) <= _WINDOW_SECONDS)
-        for test, beats in zip(tests, estimates, strict=True)
-        for beat in beats
-    ]
-    confidence, right = np.array(outcomes, float).reshape(-1, 2).T
-    bands = np.digitize(confidence, _CONFIDENCE_BOUNDS)
-    return [
-        {"beats": int(m.sum()), "confidence": confidence[m].mean(), "right": right[m].mean()}
-        for m in (bands == band for band in np.unique(bands))
-    ]
+def _skipped(run: Run, corpora: Mapping[str, Corpus]) -> dict[str, list[str]]:
+    skipped: dict[str, list[str]] = {}
+    for name, corpus in corpora.items():
+        for part, ids in corpus.skipped.items():
+            is_folded = part == "train" and run.evaluation.folds
+            skipped.setdefault(run.evaluation.folded(name) if is_folded else name, []).extend(ids)
+    return skipped
+
+
+def _bar_weights(model: BeatModel) -> Weights:
+    names = [f"{position} of {meter}" for meter, position in BAR_STATES]
+    return Weights("bar transitions", names, names, model.bars.weights_["transition"])

@@ -30,7 +30,7 @@ def train_in_rounds(
     recipe: Recipe, corpora: Mapping[str, Corpus], training: Sequence[Example], cache: Path
 ) -> BeatModel:
     fitted = [(c.source, c.record) for c in corpora.values() if c.source.split.test < 1]
-    identity, model = _digest(recipe.seed, fitted), None
+    identity, model = _digest(recipe.seed, fitted, [example.id for example in training]), None
     for index, item in enumerate(recipe.features.rounds):
         logger.info("round %d of %d", index + 1, len(recipe.features.rounds))
         lessons = _Lessons(recipe, index, corpora, model)

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from mircrf.corpora.beats import folder, grooves, midi, performances
+from mircrf.corpora import registry
+from mircrf.corpora.beats import grooves, midi, performances
 from mircrf.corpora.beats.records import BeatTrack
+from mircrf.corpora.beats.tracks import beat_tracks, unlabelled_tracks
 from mircrf.errors import InputError
 from mircrf.experiments.splits import Split, split_groups
 
-_LOADERS = {
-    "folder": folder.labelled_tracks,
-    "unlabelled": folder.unlabelled_tracks,
+Layout = Literal[
+    "folder", "unlabelled", "asap", "ballroom", "gtzan", "guitarset", "isophonics", "rwc", "pop909",
+    "midi", "performances", "grooves",
+]  # fmt: skip
+_NOTE_LOADERS = {
     "rwc": midi.rwc_tracks,
     "pop909": midi.pop909_tracks,
     "midi": midi.sequenced_tracks,
@@ -34,16 +38,16 @@ class Source:
     name: str
     split: Split
     path: str = "."
-    layout: Literal["folder", "unlabelled", "rwc", "pop909", "midi", "performances", "grooves"] = (
-        "folder"
-    )
+    layout: Layout = "folder"
     rows: str | None = None
     count: int = 0
     takes: int = 1
     render: Render | None = None
+    group_by: str | None = None
 
     def __post_init__(self) -> None:
-        if (self.layout in ("folder", "unlabelled")) == (self.render is not None):
+        has_notes = self.layout in (*_NOTE_LOADERS, "grooves")
+        if self.layout != "rwc" and has_notes != bool(self.render):  # RWC has recordings too
             raise InputError("corpora of notes, and only those, need a `render` table")
         if (self.layout == "grooves") != (self.count > 0):
             raise InputError("the layout `grooves`, and only that, needs a `count`")
@@ -53,20 +57,42 @@ class Source:
             raise InputError("takes cannot be 0")
 
 
-def split_tracks(source: Source, data: Path, seed: int) -> list[tuple[BeatTrack, str]]:
-    """Each track that the source uses, with its part of the split."""
+def split_tracks(
+    source: Source, data: Path, seed: int, *, in_folds: bool = False
+) -> list[tuple[BeatTrack, str]]:
+    """Each track that the source uses, with its part of the split.
+
+    Rows marked `valid` are never fitted on. Beside folds, they are a `test` share.
+    """
     location = data / source.path
     if not location.is_dir():
         raise InputError(f"{location}: no such folder (data {source.name!r})")
-    is_generated = source.layout == "grooves"
-    tracks = grooves.tracks(source.count) if is_generated else _LOADERS[source.layout](location)
-    tracks = [track for track in tracks if source.rows in (None, track.split)]
+    tracks = [track for track in _tracks(source, location) if source.rows in (None, track.split)]
     if not tracks:
         rows = f" in rows marked {source.rows!r}" if source.rows else ""
         raise InputError(f"{location}: no tracks in the layout {source.layout!r}{rows}")
-    if (source.split.pretrain or source.split.train) and any(t.split == "valid" for t in tracks):
+    is_fitted = source.split.pretrain or source.split.train
+    reserved = [(track, "test") for track in tracks if is_fitted and track.split == "valid"]
+    if reserved and not in_folds:
         raise InputError(f'{location}: rows marked valid are not for fitting; set rows = "train"')
+    tracks = [track for track in tracks if not (reserved and track.split == "valid")]
     shares = {part: getattr(source.split, part) for part in ("test", "train", "pretrain")}
     groups = [track.group or track.id for track in tracks]
     parts = split_groups(groups, shares, seed)
-    return [(t, parts[group]) for t, group in zip(tracks, groups, strict=True) if group in parts]
+    placed = zip(tracks, groups, strict=True)
+    return [(track, parts[group]) for track, group in placed if group in parts] + reserved
+
+
+def _tracks(source: Source, location: Path) -> list[BeatTrack]:
+    layout = source.layout
+    if layout == "pop909" and registry.is_as_published(layout, location):
+        items = registry.usable_items(layout, location, registry.RENDERED_BEATS)
+        return beat_tracks(items, "notes", source.group_by)
+    if not source.render and layout != "unlabelled":
+        items = registry.usable_items(layout, location, registry.BEATS)
+        return beat_tracks(items, "audio", source.group_by)
+    if source.group_by:
+        raise InputError(f"{location}: this form of {layout} has no choice of `group_by`")
+    if layout == "grooves":
+        return grooves.tracks(source.count)
+    return _NOTE_LOADERS.get(layout, unlabelled_tracks)(location)

@@ -5,10 +5,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import Literal
 
-from mircrf.corpora import folder
+from mircrf.corpora import folder, registry
+from mircrf.corpora.chord_tracks import chord_tracks
 from mircrf.corpora.records import Track
 from mircrf.errors import InputError
 from mircrf.experiments.splits import Split, split_groups
+
+Layout = Literal[
+    "folder", "billboard", "guitarset", "isophonics", "pop909", "rwc", "when_in_rome", "winterreise"
+]
 
 
 @dataclass(frozen=True)
@@ -29,18 +34,41 @@ class Source:
     name: str
     split: Split
     path: str = "."
-    layout: Literal["folder", "billboard", "pop909", "rwc", "when_in_rome"] = "folder"
+    layout: Layout = "folder"
     labels: str | None = None
     only: str = ""
     exclude: tuple[str, ...] = ()
     realign: bool = False
     render: Render | None = None
+    group_by: str | None = None
 
     def __post_init__(self) -> None:
-        if (self.layout in ("pop909", "rwc", "when_in_rome")) != (self.render is not None):
+        # RWC has recordings as well as notes.
+        if self.layout != "rwc" and (self.layout in ("pop909", "when_in_rome")) != bool(
+            self.render
+        ):
             raise InputError("corpora of notes, and only those, need a `render` table")
         if self.labels and self.layout != "folder":
             raise InputError("`labels` goes with the layout `folder`")
+
+
+def warn_if_shipped_model_knows(source: Source) -> None:
+    registry.warn_if_fitted(source.layout, "chords")
+
+
+def _tracks(source: Source, location: Path) -> list[Track]:
+    layout = source.layout
+    if layout in ("billboard", "pop909"):
+        has_own_loader = not registry.is_as_published(layout, location)
+    else:
+        has_own_loader = source.render is not None
+    if has_own_loader:
+        if source.group_by:
+            raise InputError(f"{location}: this form of {layout} has no choice of `group_by`")
+        return list(import_module(f"mircrf.corpora.{layout}").tracks(location))
+    sound = "notes" if source.render else "chroma" if layout == "billboard" else "audio"
+    items = registry.usable_items(layout, location, registry.Use("chords", (sound,)))
+    return chord_tracks(items, sound, source.group_by)
 
 
 def split_tracks(
@@ -51,9 +79,9 @@ def split_tracks(
     if not location.is_dir():
         raise InputError(f"{location}: no such folder (data {source.name!r})")
     if source.labels:
-        tracks = folder.tracks_labelled_by(location, recipe_folder / source.labels)
+        tracks = folder.tracks_labelled_by(location, recipe_folder / source.labels, source.group_by)
     else:
-        tracks = import_module(f"mircrf.corpora.{source.layout}").tracks(location)
+        tracks = _tracks(source, location)
     tracks = [track for track in tracks if track.id.startswith(source.only)]
     if not tracks:
         raise InputError(f"{location}: no labelled tracks in the layout {source.layout!r}")

@@ -1,0 +1,1 @@
+"""The field's corpora as their publishers ship them. Each module has `items(download)`."""

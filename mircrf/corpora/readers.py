@@ -1,0 +1,100 @@
+"""The formats that several corpora share, each as a reader of a `File`."""
+
+import math
+import re
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mircrf.corpora.items import File
+from mircrf.corpora.records import Track
+from mircrf.errors import InputError
+from mircrf.io.alignments import Onsets, parse_onsets
+from mircrf.io.audio import load_audio
+from mircrf.io.beats import parse_beats, read_beats
+from mircrf.io.midi import midi_notes, parse_midi
+from mircrf.io.scores import parse_score
+from mircrf.io.segments import parse_chords
+from mircrf.music.beat import Beat
+from mircrf.music.note import Note
+from mircrf.music.score import Score
+from mircrf.music.segment import Segment
+
+LOW_RATE = 4000  # enough to see that a recording decodes, and how long it is
+
+
+def audio(file: File, rate: int = LOW_RATE) -> np.ndarray:
+    if isinstance(file.source, Path):
+        return load_audio(file.source, None, rate=rate)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, Path(file.name).name)).write_bytes(file.source)
+        return load_audio(path, None, rate=rate)
+
+
+def notes(file: File) -> list[Note]:
+    if not (found := midi_notes(parse_midi(file.content(), file.name))):
+        raise InputError(f"{file.name}: has no notes")
+    return found
+
+
+def score(file: File) -> Score:
+    return parse_score(file.content(), file.name)
+
+
+def chords(file: File) -> list[Segment]:
+    return parse_chords(file.text(), file.name)
+
+
+def onsets(file: File) -> Onsets:
+    found = parse_onsets(file.text(), file.name)
+    if not len(found.seconds):
+        raise InputError(f"{file.name}: has no onsets")
+    return found
+
+
+def beats(file: File) -> list[Beat]:
+    if isinstance(file.source, Path):
+        return read_beats(file.source)
+    return parse_beats(file.text(), file.name)
+
+
+def spaced_beats(file: File) -> list[Beat]:
+    """A time and perhaps a position, with a tab between them here and a space there."""
+    text = re.sub(r"(?m)^[ \t]*([\d.]+)[ \t]+(?=\w)", r"\1\t", file.text())
+    if not (found := parse_beats(text, file.name)):
+        raise InputError(f"{file.name}: has no beats")
+    return found
+
+
+def counted_beats(times: Sequence[float], downbeats: Sequence[bool], name: str) -> list[Beat]:
+    """Beats numbered from each downbeat. Those before the first have no position."""
+    if not len(times) or times[0] < 0 or (np.diff(times) <= 0).any():
+        raise InputError(f"{name}: expected beats at times that start from 0 and rise")
+    found, position = [], None
+    for time, is_downbeat in zip(times, downbeats, strict=True):
+        position = 1 if is_downbeat else position and position + 1
+        found.append(Beat(float(time), position))
+    return found
+
+
+def numbers(file: File, columns: int, meaning: str) -> np.ndarray:
+    """A table with no header, split on white space; `meaning` names its columns in errors."""
+    rows = []
+    for number, line in enumerate(file.text().split("\n"), start=1):
+        if not (fields := line.split()):
+            continue
+        try:
+            row = [float(field) for field in fields[:columns]]
+        except ValueError:
+            row = []
+        if len(row) < columns or not math.isfinite(sum(row)):
+            raise InputError(f"{file.name}, line {number}: expected {meaning}, not {line[:60]!r}")
+        rows.append(row)
+    return np.array(rows).reshape(-1, columns)
+
+
+def whole_track(track: Track) -> File:
+    """A track of a loader that reads labels and sound in one go, for `mircrf datasets check`."""
+    return File(track.id, b"", lambda _: track.load())
