@@ -9,6 +9,8 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba.core import event
 from numba.extending import intrinsic
 
+from mircrf.crf.inference.kernels.cache import ForgivingCache
+
 # Sums may be reordered so that they vectorise. Infinities keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
@@ -16,9 +18,12 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
-        return numba.njit(function, cache=True, **options)
+        compiled: Any = numba.njit(function, cache=True, **options)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
         return numba.njit(function, **options)
+    if hasattr(compiled, "_cache"):  # It has none under NUMBA_DISABLE_JIT.
+        compiled._cache = ForgivingCache(compiled._cache)
+    return compiled
 
 
 @intrinsic
