@@ -16,6 +16,7 @@ from mircrf.storage.atomic import PathLike, atomic_writer
 from mircrf.version import __version__
 
 MAX_UNPACKED_BYTES = 4 * 2**30
+_MAX_HEADER_BYTES = 2**28
 _HEADER = "header.json"
 
 
@@ -48,10 +49,12 @@ def read_archive(
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError(f"{path}: unpacks to more than {MAX_UNPACKED_BYTES >> 30} GiB")
-            header = json.loads(archive.read(_HEADER))
+            if archive.getinfo(_HEADER).file_size > _MAX_HEADER_BYTES:
+                raise InputError(f"{path}: its header is over {_MAX_HEADER_BYTES >> 20} MiB")
+            header = json.loads(_unpack(archive, _HEADER))
             _check_stamp(path, header, kind, version)
             names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return header, {name[:-4]: _parse_array(archive.read(name)) for name in names}
+            return header, {name[:-4]: _parse_array(_unpack(archive, name)) for name in names}
     except InputError:
         raise
     except OSError as error:
@@ -61,6 +64,7 @@ def read_archive(
         zlib.error,
         EOFError,
         KeyError,
+        OverflowError,
         RuntimeError,
         TypeError,
         ValueError,
@@ -68,14 +72,28 @@ def read_archive(
         raise InputError(f"{path}: damaged, or not a mircrf {kind} file ({error})") from error
 
 
+def _unpack(archive: zipfile.ZipFile, name: str) -> bytes:
+    """No more than the size that the member states, whatever it would really unpack to."""
+    member = archive.getinfo(name)
+    # Python bounds the output of no other method.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is compressed by another method than deflate")
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
 def _check_stamp(path: PathLike, header: dict[str, Any], kind: str, version: int) -> None:
     if header["kind"] != kind:
-        raise InputError(f"{path}: holds a {header['kind']}, not a {kind}")
+        raise InputError(f"{path}: holds {_a(str(header['kind']))}, not {_a(kind)}")
     if header["format_version"] > version:
         raise InputError(
             f"{path}: format version {header['format_version']} is newer than this mircrf reads "
             f"({version}); upgrade mircrf"
         )
+
+
+def _a(kind: str) -> str:
+    return f"an {kind}" if kind.startswith(tuple("aeiou")) else f"a {kind}"
 
 
 def _parse_array(content: bytes) -> np.ndarray:

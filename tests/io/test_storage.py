@@ -1,8 +1,11 @@
 import io
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from mircrf import InputError, MircrfError
 from mircrf.storage.archive import read_archive, write_archive
@@ -55,3 +58,24 @@ def test_refuses_a_truncated_archive(archive):
     archive.write_bytes(archive.read_bytes()[:-30])
     with pytest.raises(InputError, match="damaged"):
         read_archive(archive, kind="thing", version=2)
+
+
+def test_refuses_compression_whose_output_cannot_be_bounded(archive):
+    with zipfile.ZipFile(archive, "a") as opened:
+        opened.writestr("more.npy", opened.read("w.npy"), zipfile.ZIP_BZIP2)
+    with pytest.raises(InputError, match="another method"):
+        read_archive(archive, kind="thing", version=2)
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(st.integers(0, 500), st.integers(1, 255))
+def test_a_changed_byte_is_refused_or_harmless(tmp_path_factory, position, change):
+    path = tmp_path_factory.getbasetemp() / "changed"
+    write_archive(path, {"x": [1]}, {"w": np.eye(2)}, kind="thing", version=2)
+    content = bytearray(path.read_bytes())
+    content[position % len(content)] ^= change
+    path.write_bytes(content)
+    with suppress(InputError):
+        header, arrays = read_archive(path, kind="thing", version=2)
+        assert header["x"] == [1]
+        assert all((array == np.eye(2)).all() for array in arrays.values())
