@@ -31,5 +31,8 @@ def main() -> None:
     except MircrfError as error:
         say(str(error))
         sys.exit(1)
+    except MemoryError:
+        say("out of memory; try a shorter input, or fewer --jobs")
+        sys.exit(1)
     finally:
         gc.freeze()  # spares the interpreter a last collection of everything that was imported

@@ -34,18 +34,21 @@ def command(
 
 def _pairs(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path | None]]:
     """If a folder has any NAME.onsets.csv, those are the references, for estimates NAME.csv."""
+    from mircrf.io.alignments import ONSET_SUFFIXES
+
     marked = {
         path.stem.removesuffix(_TRUTH_MARK): path
         for path in sorted(reference.glob(f"[!.]*{_TRUTH_MARK}.csv"))
     }
     if not marked or not estimate.exists():
-        return pair_files(reference, estimate, [".csv"])
+        return pair_files(reference, estimate, ONSET_SUFFIXES)
     if not estimate.is_dir():
         if (name := estimate.stem.removesuffix(_TRUTH_MARK)) not in marked:
             raise InputError(f"{estimate}: {reference} has no reference of this stem")
         return {name: (marked[name], estimate)}
-    found = {path.stem.removesuffix(_TRUTH_MARK): path for path in estimate.glob("*.csv")}
+    # Of one stem, the first suffix wins.
+    files = [path for suffix in ONSET_SUFFIXES[::-1] for path in estimate.glob(f"*{suffix}")]
     # Beside the references, the only estimates are the files without the mark.
-    if estimate.samefile(reference):
-        found = {path.stem: path for path in estimate.glob("*.csv")}
+    mark = "" if estimate.samefile(reference) else _TRUTH_MARK
+    found = {path.stem.removesuffix(mark): path for path in files}
     return {name: (path, found.get(name)) for name, path in marked.items()}

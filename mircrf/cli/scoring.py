@@ -25,8 +25,12 @@ def report_scores(
     mean: Callable[[list[Scores]], Scores],
     *,
     as_json: bool,
+    mended: Mapping[str, int] | None = None,
 ) -> None:
-    """Score every pair that can be scored, then exit with 1 if any could not."""
+    """Score every pair that can be scored, then exit with 1 if any could not.
+
+    `mended` counts the flaws that `score` met in the files, by kind.
+    """
     tracks, skipped = {}, []
     for name, (truth, guess) in pairs.items():
         try:
@@ -36,10 +40,13 @@ def report_scores(
         except InputError as error:
             say(str(error))
             skipped.append(name)
+    flaws = {kind: count for kind, count in sorted((mended or {}).items()) if count}
+    if flaws and not as_json:
+        say("mended: " + ", ".join(f"{kind} {count}" for kind, count in flaws.items()))
     if tracks:
         scores = mean(list(tracks.values()))
         if as_json:
-            document = {"scores": scores, "tracks": tracks, "skipped": skipped}
+            document = {"scores": scores, "tracks": tracks, "skipped": skipped, "mended": flaws}
             print(json.dumps({"format_version": _JSON_FORMAT_VERSION, **document}, indent=1))
         else:
             rows = [

@@ -8,11 +8,18 @@ import typer
 import mircrf
 from mircrf.cli.batch import refuse_overwriting
 from mircrf.cli.messages import say, status
+from mircrf.cli.standard_input import STANDARD_INPUT, as_file
 from mircrf.errors import InputError
 
 
 def command(
-    audio: Annotated[Path, typer.Argument(readable=False, help="An audio or video file.")],
+    audio: Annotated[
+        Path,
+        typer.Argument(
+            readable=False,
+            help="An audio or video file, or - for standard input.",
+        ),
+    ],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", show_default="STEM.html", help="The page."),
@@ -29,19 +36,20 @@ def command(
     """Write a page that plays a recording under its chords and beats, and lets you correct them."""
     from mircrf.io.segments import read_chords
     from mircrf.report.player import player_page
-    from mircrf.report.player.sound import check_length
+    from mircrf.report.player.sound import sound_record
     from mircrf.storage.atomic import check_writable, write_text
 
-    output = output or Path(f"{audio.stem}.html")
+    output = output or Path(f"{'stdin' if audio == STANDARD_INPUT else audio.stem}.html")
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: end the name with .html")
     check_writable(output)
     refuse_overwriting([output], [audio, score, reference, fix, model])
     truth = read_chords(reference) if reference else []
-    with status(f"Analysing {audio.name}"):
-        chords = mircrf.transcribe_chords(audio, model=model, fix=fix)
-        check_length(audio, chords[-1].end)
-        beats = [(beat.time, beat.position or 0) for beat in mircrf.track_beats(audio)]
-        notes = mircrf.align_score(audio, score) if score else None
-        write_text(output, player_page(audio, chords, beats, reference=truth, score=notes))
+    with as_file(audio) as file, status(f"Analysing {file.name}"):
+        sound = sound_record(file)  # first, as it refuses what is too long for a page
+        chords = mircrf.transcribe_chords(file, model=model, fix=fix)
+        beats = [(beat.time, beat.position or 0) for beat in mircrf.track_beats(file)]
+        notes = mircrf.align_score(file, score) if score else None
+        page = player_page(file.stem, sound, chords, beats, reference=truth, score=notes)
+    write_text(output, page)
     say(f"saved {output}")

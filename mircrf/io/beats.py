@@ -3,12 +3,13 @@
 import csv
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from mircrf.errors import InputError
+from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.documents import is_json, jams_observations, json_document
 from mircrf.io.text import read_text
 from mircrf.io.times import is_time, to_seconds
@@ -43,9 +44,12 @@ def parse_beats(text: str, name: str) -> list[Beat]:
             raise InputError(f"{place}: times are seconds from 0 to {_LATEST_SECONDS}")
     rows.sort(key=lambda row: row[1].time)
     for (_, earlier), (place, beat) in pairwise(rows):
-        if beat.time == earlier.time:
-            raise InputError(f"{place}: a second beat at {beat.time:g} s")
-    return [beat for _, beat in rows]
+        if beat.time == earlier.time and beat != earlier:
+            raise InputError(f"{place}: a second beat at {beat.time:g} s, in another position")
+    beats = list(dict.fromkeys(beat for _, beat in rows))
+    if repeated := len(rows) - len(beats):
+        warnings.warn(f"{name}: dropped {repeated} repeated beat(s)", MircrfWarning, stacklevel=2)
+    return beats
 
 
 def _table_rows(text: str, name: str) -> Iterator[Row]:
@@ -60,6 +64,7 @@ def _table_rows(text: str, name: str) -> Iterator[Row]:
     separator = _separator(list(body.values()), name)
     header = [line for number, line in filled.items() if number < first][-1:]
     columns = _named_columns(header[0], separator) if header else None
+    rows = []
     for number, line in body.items():
         place, fields = f"{name}, line {number}", _fields(line, separator)
         time, *rest = (
@@ -69,7 +74,18 @@ def _table_rows(text: str, name: str) -> Iterator[Row]:
             raise InputError(f"{place}: expected a time in seconds, not {line.strip()[:60]!r}")
         if len(rest) >= 2 and rest[0] == time:  # an Audacity point label repeats its time
             rest = rest[1:]
-        yield place, Beat(to_seconds(time), _position(rest[0] if rest else "", place))
+        rows.append((place, to_seconds(time), rest[0] if rest else ""))
+    counts_bars = _counts_bars([label for *_, label in rows])
+    for place, seconds, label in rows:
+        yield place, Beat(seconds, _position(label.split(".")[1] if counts_bars else label, place))
+
+
+def _counts_bars(labels: list[str]) -> bool:
+    """Whether the labels run 1.1, 1.2, ... 2.1, as Sonic Visualiser numbers tapped beats."""
+    if len(labels) < 2 or not all(re.fullmatch(r"\d{1,6}\.[1-9]\d?", label) for label in labels):
+        return False
+    places = [tuple(map(int, label.split("."))) for label in labels]
+    return all(after in ((bar, beat + 1), (bar + 1, 1)) for (bar, beat), after in pairwise(places))
 
 
 def _named_columns(header: str, separator: str) -> list[int] | None:

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import astuple, dataclass, replace
 from itertools import pairwise
@@ -51,18 +52,22 @@ LABELS = LabelKind()
 CHORDS = LabelKind("chord", ("chord", "chord_harte"), to_harte)
 
 
-def read_segments(path: PathLike, kind: LabelKind = LABELS) -> list[Segment]:
-    """Segments in time order, without overlaps."""
-    return parse_segments(read_text(path), str(path), kind)
+def read_segments(
+    path: PathLike, kind: LabelKind = LABELS, tally: Counter[str] | None = None
+) -> list[Segment]:
+    """Segments in time order, without overlaps. `tally` counts each kind of flaw that was met."""
+    return parse_segments(read_text(path), str(path), kind, tally)
 
 
-def parse_segments(text: str, name: str, kind: LabelKind = LABELS) -> list[Segment]:
+def parse_segments(
+    text: str, name: str, kind: LabelKind = LABELS, tally: Counter[str] | None = None
+) -> list[Segment]:
     rows = (_json_rows if is_json(text, name) else _table_rows)(text, name, kind)
     if not rows:
         raise InputError(
             f"{name}: no {kind.noun}s found; expected lines of start, end and {kind.noun}"
         )
-    return _mended([_normalised(row, kind) for row in rows], name, kind)
+    return _mended([_normalised(row, kind) for row in rows], name, kind, tally)
 
 
 def read_chords(path: PathLike) -> list[Segment]:
@@ -131,7 +136,9 @@ def _body(text: str, name: str, kind: LabelKind) -> Iterator[tuple[str, list[str
 
 def _is_region(fields: list[str]) -> bool:
     """Sonic Visualiser's time, value, duration and label."""
-    return len(fields) == 4 and is_time(fields[2]) and bool(fields[3]) and not is_time(fields[3])
+    if len(fields) < 4 or any(fields[4:]):
+        return False
+    return is_time(fields[2]) and bool(fields[3]) and not is_time(fields[3])
 
 
 def _is_instant(fields: list[str]) -> bool:
@@ -170,12 +177,14 @@ def _named_columns(header: list[str], place: str, kind: LabelKind) -> list[int] 
 
 def _fields(line: str) -> list[str]:
     line = line.replace("\N{NO-BREAK SPACE}", " ").strip()
-    for least in (3, 2):
-        for separator in "\t;|,":
-            cells = next(csv.reader([line[:1000]], delimiter=separator, skipinitialspace=True), [])
-            fields = [cell.strip() for cell in cells]
-            if len(fields) >= least and not any(re.search(r"\d\s+[\dA-Z]", f) for f in fields[:2]):
-                return fields if separator == "\t" else list(map(unguarded, fields))
+    splits = []
+    for separator in "\t;|,":
+        cells = next(csv.reader([line[:1000]], delimiter=separator, skipinitialspace=True), [])
+        fields = [cell.strip() if separator == "\t" else unguarded(cell.strip()) for cell in cells]
+        if len(fields) >= 2 and not any(re.search(r"\d\s+[\dA-Z]", field) for field in fields[:2]):
+            splits.append(fields)
+    if splits:  # A label may hold another separator, but a time cannot.
+        return max(splits, key=lambda fields: (len(fields) >= 3, is_time(fields[0])))
     # Only a comment may follow the label, or `A min` would be read as A major.
     return [re.sub(r"\s+#.*", "", field) for field in line.split(maxsplit=2)]
 
@@ -184,7 +193,9 @@ def _json_rows(text: str, name: str, kind: LabelKind) -> list[Row]:
     with json_document(text, name, f"{kind.noun}s") as document:
         if "annotations" in document:
             observations = jams_observations(document, kind.namespaces, name)
-            segments = [Segment(o.time, o.time + o.duration, str(o.value)) for o in observations]
+            segments = [
+                Segment(o.time, round(o.time + o.duration, 9), str(o.value)) for o in observations
+            ]
         else:
             segments = [
                 Segment(float(item["start"]), float(item["end"]), str(item["label"]))
@@ -193,22 +204,30 @@ def _json_rows(text: str, name: str, kind: LabelKind) -> list[Row]:
     return [(f"{name}, {kind.noun} {n}", item) for n, item in enumerate(segments, start=1)]
 
 
-def _mended(rows: list[Row], name: str, kind: LabelKind) -> list[Segment]:
+def _mended(
+    rows: list[Row], name: str, kind: LabelKind, tally: Counter[str] | None = None
+) -> list[Segment]:
     """Sort, close overlaps and drop empty intervals, as the public corpora need."""
     segments: list[Segment] = []
-    flaws = 0
+    flaws, tally = 0, Counter() if tally is None else tally
     for place, segment in sorted(rows, key=lambda row: row[1].start):
+        if -_ROUNDING < segment.start < 0:
+            segment = replace(segment, start=0.0)
         if segment.start < 0 or not math.isfinite(segment.start + segment.end):
             raise InputError(f"{place}: times must be finite and not negative")
         if segment.start > LATEST_SECONDS:
             raise InputError(f"{place}: {segment.start:g} is over 12 hours; give times in seconds")
         if segment.end <= segment.start:
             flaws += 1
+            tally["empty" if segment.end == segment.start else "backwards"] += 1
             continue
         if segments and segments[-1].end > segment.start:
             flaws += segments[-1].end - segment.start > _ROUNDING
+            tally["overlaps"] += 1
             earlier = replace(segments.pop(), end=segment.start)
             segments += [earlier] if earlier.end > earlier.start else []
+        elif segments and segment.start - segments[-1].end > _ROUNDING:
+            tally["gaps"] += 1
         segments.append(segment)
     if 2 * flaws > len(rows) or not segments:
         raise InputError(

@@ -23,9 +23,10 @@ def read_text(path: PathLike) -> str:
 def decode_text(content: bytes, name: str) -> str:
     """Decode by byte-order mark, else as UTF-8, else as Windows-1252; lines end in LF."""
     marked = [codec for mark, codec in _MARKED_ENCODINGS.items() if content.startswith(mark)]
-    for encoding in marked[:1] or ("utf-8-sig", "cp1252"):
+    for encoding in marked[:1] or _unmarked_utf16(content) or ("utf-8-sig", "cp1252"):
         try:
-            text = content.decode(encoding)
+            # Other code pages use the five bytes that Windows-1252 leaves undefined.
+            text = content.decode(encoding, "replace" if encoding == "cp1252" else "strict")
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
@@ -36,3 +37,10 @@ def decode_text(content: bytes, name: str) -> str:
                 warnings.warn(message, MircrfWarning, stacklevel=2)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{name}: not text in a known encoding; save it as UTF-8")
+
+
+def _unmarked_utf16(content: bytes) -> list[str]:
+    """In UTF-16, every other byte of mostly Latin text is zero."""
+    start = content[:1024]
+    halves = {"utf-16-le": start[1::2], "utf-16-be": start[::2]}
+    return [codec for codec, half in halves.items() if half.count(0) > 0.8 * len(half) > 0]

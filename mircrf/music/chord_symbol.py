@@ -8,25 +8,25 @@ from mircrf.music.key import note_above
 
 # Harte's shorthand, then its symbols; the first is the one we write.
 SYMBOLS = {
-    "maj": ("", "maj", "M"),
-    "min": ("m", "min", "mi", "-"),
+    "maj": ("", "maj", "M", "Maj", "major"),
+    "min": ("m", "min", "mi", "-", "minor"),
     "7": ("7", "dom7"),
     "min7": ("m7", "min7", "mi7", "-7"),
-    "maj7": ("maj7", "M7", "Maj7", "ma7", "Δ", "Δ7"),
+    "maj7": ("maj7", "M7", "Maj7", "ma7", "Δ", "Δ7", "j7"),
     "dim": ("dim", "°", "o"),
     "aug": ("aug", "+"),
     "sus4": ("sus4", "sus"),
     "sus2": ("sus2",),
     "maj6": ("6", "maj6", "M6"),
-    "hdim7": ("m7b5", "min7b5", "-7b5", "ø", "ø7"),
+    "hdim7": ("m7b5", "min7b5", "-7b5", "m7-5", "ø", "ø7"),
     "min6": ("m6", "min6", "-6"),
     "dim7": ("dim7", "°7", "o7"),
-    "minmaj7": ("m(maj7)", "mmaj7", "mM7", "minmaj7"),
+    "minmaj7": ("m(maj7)", "mmaj7", "mM7", "mMaj7", "m/maj7", "mΔ7", "minmaj7"),
     "5": ("5",),
     "9": ("9",),
     "11": ("11",),
     "13": ("13",),
-    "maj9": ("maj9", "M9"),
+    "maj9": ("maj9", "M9", "Maj9", "Δ9"),
     "maj13": ("maj13",),
     "min9": ("m9", "min9", "-9"),
     "min11": ("m11", "min11"),
@@ -36,7 +36,7 @@ SYMBOLS = {
     "maj6(9)": ("69", "6/9"),
     "sus4(b7)": ("7sus4", "7sus"),
     "sus4(b7,9)": ("9sus4", "9sus"),
-    "aug(b7)": ("7#5", "aug7", "+7"),
+    "aug(b7)": ("7#5", "aug7", "+7", "7+5"),
     "7(b9)": ("7b9",),
     "7(#9)": ("7#9",),
     "7(#11)": ("7#11",),
@@ -48,23 +48,58 @@ SHORTHANDS = {
     for symbol in symbols
 }
 _SYMBOL = re.compile(r"(?P<root>[A-G][b#]?):?(?P<quality>.*?)(?:/(?P<bass>[A-G][b#]?))?")
+# Signs that look alike, as keyboards and word processors give them.
+_LOOKALIKES = str.maketrans(
+    "♭♯△∆ºØ\N{EN DASH}\N{MINUS SIGN}",
+    "b#ΔΔ°ø--",
+)
+# What may follow a symbol, and the degrees that it adds or, with a star, removes.
+_ALTERATIONS = {
+    **{name: name for name in ("b9", "#9", "#11", "b13")},
+    **{f"add{degree}": degree for degree in ("4", "6", "9", "11", "13")},
+    **{f"{word}{degree}": f"*{degree}" for word in ("no", "omit") for degree in "35"},
+    "add2": "9",
+    "b5": "*5,b5",
+    "#5": "*5,#5",
+    "sus2": "*3,2",
+    "sus4": "*3,4",
+    "sus": "*3,4",
+}
+_LAST_ALTERATION = re.compile(f"(.*?)({'|'.join(_ALTERATIONS)})")
+_LONGEST_SYMBOL = 40
 
 
 def to_harte(name: str) -> str:
     """A Harte label as it is, or a chord symbol as the Harte label that means the same."""
-    plain = name.strip().replace("♭", "b").replace("♯", "#")
+    plain = name.strip().translate(_LOOKALIKES)
     if plain.upper().replace(".", "") in (NO_CHORD, "NC"):
         return NO_CHORD
     try:
         parse_harte(plain)
     except InputError:
-        match = _SYMBOL.fullmatch(re.sub(r"[()\s]", "", plain))
-        if not match or match["quality"] not in SHORTHANDS:
-            raise InputError(f"{name!r} is not a chord name, such as Am7 or A:min7") from None
+        # Brackets stay until the root is known, since C(b5) is no chord on C flat.
+        match = _SYMBOL.fullmatch("".join(plain.split())) if len(plain) < _LONGEST_SYMBOL else None
+        if not match or not (shorthand := _shorthand(match["quality"])):
+            raise InputError(f"{name[:60]!r} is not a chord name, such as Am7 or A:min7") from None
         bass = (pitch_class(match["bass"] or match["root"]) - pitch_class(match["root"])) % 12
         inversion = f"/{degree_name(bass)}" if bass else ""
-        return f"{match['root']}:{SHORTHANDS[match['quality']]}{inversion}"
+        return f"{match['root']}:{shorthand}{inversion}"
     return plain
+
+
+def _shorthand(quality: str) -> str | None:
+    """Harte's name for what follows the root: a known symbol, then any alterations."""
+    symbol = re.sub("[(),]", "", re.sub(r"(?<=[(,])(?=(9|11|13)[,)])", "add", quality))
+    degrees: list[str] = []
+    while symbol not in SHORTHANDS:
+        if not (match := _LAST_ALTERATION.fullmatch(symbol)):
+            return None
+        symbol, degrees = match[1], [_ALTERATIONS[match[2]], *degrees]
+    base, _, own = SHORTHANDS[symbol].rstrip(")").partition("(")
+    if base.startswith(("min", "dim", "hdim")):
+        degrees = [degree.replace("*3", "*b3") for degree in degrees]
+    listed = ",".join(filter(None, [own, *degrees]))
+    return f"{base}({listed})" if listed else base
 
 
 def to_symbol(label: str) -> str:

@@ -3,9 +3,12 @@
 import json
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from mircrf import Beat, Beats, InputError
-from mircrf.io.beats import read_beats
+from mircrf import Beat, Beats, InputError, MircrfWarning
+from mircrf.io.beat_formats import BEAT_FORMATS
+from mircrf.io.beats import parse_beats, read_beats
 from mircrf.tasks.beats.evaluation import score_beats
 
 BEATS = [Beat(0.5, 4), Beat(1.0, 1), Beat(61.25, 2)]
@@ -16,7 +19,7 @@ def written(tmp_path, text, encoding="utf-8"):
     return path
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 @pytest.mark.parametrize(
     "text",
     [
@@ -25,6 +28,7 @@ def written(tmp_path, text, encoding="utf-8"):
         "time,position\n0.5,4\n1,1\n1:01.25,2\n,\n",
         "position,confidence,time\n4,0.9,0.5\n1,1,1\n2,1,61.25\n",
         "Zeit;Schlag\n0,5;4\n1;1\n61,25;2\n",
+        "TIME,LABEL\n0.500000000,1.4\n1.000000000,2.1\n61.250000000,2.2\n",
         "0,5 4\n1,0 1\n61,25 2\n",
         '"0,5","4"\n"1,0","1"\n"61,25","2"\n',
         "0.5\t0.5\t4\n\\\t100\t200\n61.25\t61.25\t2\n1.0\t1.0\t1\n",
@@ -46,6 +50,7 @@ def test_positions_may_be_absent(tmp_path, text):
         ("time,position\n#N/A,1\n1.0,2\n", "line 2: expected a time"),
         ("-0.5\t1\n", "line 1: times are seconds"),
         ("441000\t1\n", "line 1: times are seconds"),
+        ("0.5\t1.5\n1.5\t2.5\n", "line 1: a position"),
         ("0.5\t0\n", "line 1: a position in the bar counts from 1"),
         ("0.0\t2.5\tC:maj\n", "line 1: a position"),
         ("0.5\t1\n0.5\t2\n", "line 2: a second beat"),
@@ -64,6 +69,22 @@ def test_every_format_reads_back(tmp_path, suffix, beats):
     sure = tuple(Beat(beat.time, beat.position, 0.9) for beat in beats)
     Beats(_beats=sure, _duration=62.0, tempo=120.0, meter=4).save(path := tmp_path / f"a{suffix}")
     assert read_beats(path) == beats
+
+
+@settings(derandomize=True, deadline=None, max_examples=100)
+@given(
+    st.dictionaries(st.integers(0, 10**7), st.integers(1, 7), min_size=1, max_size=6),
+    st.sampled_from(list(BEAT_FORMATS)),
+)
+def test_any_beats_read_back(positions, name):
+    beats = [Beat(time / 1000, position) for time, position in sorted(positions.items())]
+    text = BEAT_FORMATS.encode(name, Beats(_beats=tuple(beats), _duration=1e4)).decode()
+    assert parse_beats(text, "a" + BEAT_FORMATS.suffix(name)) == beats
+
+
+def test_a_repeated_line_is_dropped_and_counted(tmp_path):
+    with pytest.warns(MircrfWarning, match="dropped 1 repeated"):
+        assert read_beats(written(tmp_path, "0.5 4\n1 1\n1 1\n61.25 2\n")) == BEATS
 
 
 def test_json_from_a_later_release_is_refused(tmp_path):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import jams
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from mircrf import AlignedNote, Alignment, Beat, Beats, Chords, InputError, Segment
@@ -55,6 +55,7 @@ LABELS = st.from_regex(r"""['=+@#-]{0,2}[a-dé♭][a-d1 ,;|"'=/()]{0,6}[a-d7"]""
     st.lists(st.tuples(st.integers(1, 10**6), LABELS), min_size=1, max_size=4),
     st.sampled_from(list(FORMATS)),
 )
+@example([(1, "a;;b|c|d")], "csv")
 def test_any_labels_come_back_from_every_format(lengths, name):
     segments, start = [], 0
     for length, label in lengths:

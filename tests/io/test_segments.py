@@ -25,6 +25,8 @@ EXPECTED = [Segment(0, 1.5, "N"), Segment(1.5, 62.25, "F#:min7")]
         '"0","1.5","N.C."\n"1.5","62.25","F♯m7"\n',
         "0:00 0:01.5 N\n0:01.5 1:02.25 F#m7\n",
         "0\t1.5\tN\n\\\t100\t2000\n1.5\t62.25\tF#:min7\n",
+        "TIME,VALUE,DURATION,LABEL\n0.0,0,1.5,N,\n1.5,1,60.75,F#m7,\n",
+        '0.000000000,"N"\n1.500000000,"F#m7"\n62.250000000,"N"\n',
         "1.5 62.25 F#:min7\n0 1.5000000000001 N\n",
     ],
 )
@@ -44,6 +46,8 @@ def test_reads_files_as_people_save_them(tmp_path, text, encoding):
         ("-1 1 C\n", "line 1: times must be"),
         ("time,duration,chord\n0,2,C\n", "not a duration"),
         ("0 2 C\n2 2 G\n4 2 F\n6 2 C\n", "most intervals"),
+        ("0.0,C\n1.5,G\n", "line 2: the last chord has no end"),
+        ("0,0,44100,C\n44100,1,44100,G\n", "line 2: 44100 is over 12 hours"),
         ("just words\n", "no chords found"),
         ("0\0 1 C", "known encoding"),
     ],
@@ -78,7 +82,7 @@ def test_refuses_json_from_a_newer_release():
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(
     st.lists(st.tuples(st.integers(1, 10**6), st.sampled_from(LABELS)), min_size=1, max_size=8),
-    st.sampled_from(["lab", "csv", "json", "jams"]),
+    st.sampled_from(["lab", "csv", "json", "jams", "audacity", "sonic-visualiser"]),
 )
 def test_reads_back_what_it_writes(lengths, name):
     segments, start = [], 0

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import html
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from string import Template
 
@@ -12,34 +12,34 @@ from mircrf.music.aligned_score import AlignedScore
 from mircrf.music.chart import Chart
 from mircrf.music.segment import Segment
 from mircrf.report.player.naming import chord_record, naming_tables
-from mircrf.report.player.sound import sound_record
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("chords.js", "timeline.js", "sheet.js", "controls.js")
 
 
 def player_page(
-    audio: Path,
+    title: str,
+    sound: Mapping[str, object],
     chords: Chart,
     beats: Sequence[tuple[float, int]],
     *,
     reference: Sequence[Segment] = (),
     score: AlignedScore | None = None,
 ) -> str:
-    """`beats` holds each beat's time and its position in the bar."""
+    """`sound` is from `sound_record`; `beats` holds each one's time and position in the bar."""
     song = {
-        "title": audio.stem,
+        "title": title,
         "duration": chords[-1].end,
         "chords": [_timed(segment) for segment in chords],
         "reference": [_timed(segment) for segment in reference],
         "beats": list(beats),
         "notes": _piano_roll(score) if score else [],
         **naming_tables(chords.key),
-        **sound_record(audio),
+        **sound,
     }
     script = "\n".join(['"use strict";', *(_source(name) for name in _SCRIPTS)])
     return Template(_source("page.html")).substitute(
-        title=html.escape(audio.stem),
+        title=html.escape(title),
         style=_source("page.css"),
         # With no `<` left, no title or label can close the element that holds it.
         song=json.dumps(song, separators=(",", ":")).replace("<", "\\u003c"),

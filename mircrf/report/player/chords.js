@@ -29,13 +29,15 @@ function pitchClassOf(name) {
 
 // The chord that sounds when `text` is read under a transposition, or null.
 function parseSymbol(text, shift) {
-  const plain = text.replace(/[\s()]/g, "").replace(/♭/g, "b").replace(/♯/g, "#");
+  const plain = text.replace(/\s/g, "").replace(/♭/g, "b").replace(/♯/g, "#");
   if (/^n\.?(c\.?)?$/i.test(plain)) return "N";
   const match = /^([A-Ga-g][b#]?):?(.*?)(?:\/([A-Ga-g][b#]?))?$/.exec(plain);
-  if (!match || !Object.hasOwn(song.qualities, match[2])) return null;
+  // Brackets stay until the root is known, since C(b5) is no chord on C flat.
+  const quality = match?.[2].replace(/^(m?)\(9\)/, "$1add9").replace(/[()]/g, "");
+  if (!match || !Object.hasOwn(song.qualities, quality)) return null;
   const root = pitchClassOf(match[1]);
   const bass = mod12(pitchClassOf(match[3] ?? match[1]) - root);
-  const kind = song.qualities[match[2]];
+  const kind = song.qualities[quality];
   const tones = [...new Set([...kind.tones, bass])].sort((a, b) => a - b);
   return { root: mod12(root - shift), quality: kind.quality, bass, tones };
 }

@@ -7,24 +7,18 @@ from pathlib import Path
 import av
 import numpy as np
 
-from mircrf.errors import InputError
 from mircrf.features.harmony import FRAME_SECONDS, harmony_features
 from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.io.audio import load_audio
 
-MAX_MINUTES = 60  # browsers hold the whole page in memory several times over
+_MAX_HOURS = 1  # browsers hold the whole page in memory several times over
 _RATE, _BIT_RATE = 44100, 112_000
 _PEAKS_PER_SECOND = 100
 _BLOCK = 2**18
 
 
-def check_length(audio: Path, seconds: float) -> None:
-    if seconds > MAX_MINUTES * 60:
-        raise InputError(f"{audio}: longer than the {MAX_MINUTES} minutes that a page can hold")
-
-
 def sound_record(audio: Path) -> dict[str, object]:
-    samples = load_audio(audio, None, rate=_RATE)
+    samples = load_audio(audio, None, rate=_RATE, max_hours=_MAX_HOURS)
     samples *= 0.9 / max(samples.max(), -samples.min(), 0.01)
     peaks = np.maximum.reduceat(samples, np.arange(0, len(samples), _RATE // _PEAKS_PER_SECOND))
     treble = harmony_features(load_audio(samples, _RATE, rate=SAMPLE_RATE)).chroma[:, 12:] ** 2
