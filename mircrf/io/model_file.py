@@ -26,8 +26,8 @@ def read_model(
     header, arrays = read_archive(path, kind=f"{task} model", version=version)
     try:
         for name, array in arrays.items():
-            if array.dtype.kind == "f" and np.isnan(array).any():
-                raise ValueError(f"{name} holds NaN")
+            if array.dtype.kind == "f" and not (array < np.inf).all():  # log(0) is allowed
+                raise ValueError(f"{name} holds NaN or infinity")
         return build(header, arrays)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error

@@ -59,9 +59,10 @@ def align_score(
 
     Examples
     --------
-    >>> alignment = align_score("sonata.flac", "sonata.musicxml")  # doctest: +SKIP
-    >>> alignment[0].seconds, alignment[0].bar  # doctest: +SKIP
-    >>> alignment.save("sonata.mid")  # doctest: +SKIP
+    >>> alignment = mircrf.align_score("song.mp3", "score.musicxml")
+    >>> round(alignment[-1].seconds, 1), alignment[-1].bar
+    (17.4, 8)
+    >>> alignment.save("warped.mid")
     """
     return Aligner(score, transposition=transposition, model=model).align(audio, sr)
 

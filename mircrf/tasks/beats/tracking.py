@@ -66,10 +66,10 @@ def track_beats(
     Examples
     --------
     >>> beats = mircrf.track_beats("song.mp3")
-    >>> beats.tempo, beats.meter
-    (121.5, 4)
-    >>> [beat.time for beat in beats if beat.position == 1][:3]
-    [0.412, 2.387, 4.362]
+    >>> round(beats.tempo), beats.meter
+    (100, 4)
+    >>> [round(beat.time, 1) for beat in beats if beat.position == 1][:3]
+    [0.6, 3.0, 5.4]
     >>> beats.save("song.beats")
     """
     return Tracker(model, bpm=bpm, min_bpm=min_bpm, max_bpm=max_bpm, meter=meter).track(audio, sr)

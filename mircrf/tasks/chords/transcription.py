@@ -69,8 +69,8 @@ def transcribe_chords(
     Examples
     --------
     >>> chords = mircrf.transcribe_chords("song.mp3")
-    >>> chords[3]
-    Segment(start=6.1, end=8.0, label='A:min7', confidence=0.93)
+    >>> chords.key, chords[3].label, round(chords[3].start, 1)
+    ('F major', 'D:min', 5.4)
     >>> chords.save("song.lab")
     """
     return Transcriber(model, vocabulary, fix, transpose, capo).transcribe(audio, sr, beats)
