@@ -1,23 +1,126 @@
+"""The manual's examples work, its links lead somewhere, and its references are up to date."""
+
+import doctest
 import re
+import runpy
+import shlex
 import shutil
+from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
-from tests.sounds import DEMO, ROOT
+import mircrf
+from mircrf.cli.app import app
+from tests.alignment.pieces import musicxml, note
+from tests.sounds import DEMO, DEMO_LABELS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("datasets/*.md"))]
+GENERATOR = runpy.run_path(str(ROOT / "docs/generate.py"))
+COMMANDS = dict(GENERATOR["commands"]())
+# These need a corpus, a model trained on one, or a cluster; their own tests run them.
+ONLY_PARSED = re.compile(r"^mircrf (run|train|datasets \w)|--(model|jobs|scheduler)\b")
+NAMES = re.compile(r"[\w/-]+\.(?:mp3|flac|wav|ogg|musicxml)\b")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/chords.md"])
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def command_lines(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    words = (shlex.split(line.partition(" > ")[0], comments=True) for line in lines)
+    return [line for line in words if line[:1] == ["mircrf"]]
+
+
+def demo_score():
+    """The demo piece's chords and bass line, a beat at a time."""
+    chords = [(41, 65, 69, 72), (40, 64, 67, 72), (38, 62, 65, 69), (46, 62, 65, 70)]
+    chords += [(43, 62, 65, 70), (36, 64, 67, 70), (46, 62, 65, 70), (36, 64, 67, 72)]
+    beats = [chord for chord in chords[:6] for _ in range(4)] + [chords[6]] * 2 + [chords[7]] * 2
+    bars = [beats[start : start + 4] for start in range(0, 28, 4)] + [chords[:1]]
+
+    def written(bass, *upper):
+        return note(bass) + "".join(note(pitch, extra="<chord/>") for pitch in upper)
+
+    return musicxml(["".join(written(*chord) for chord in bar) for bar in bars]).encode()
+
+
+@pytest.fixture
+def provide(tmp_path, monkeypatch):
+    """In an empty folder, let the demo piece stand in for the files that some text names."""
     monkeypatch.chdir(tmp_path)
-    shutil.copy(DEMO, "song.mp3")
-    for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
-        exec(example, {})
-    assert "D:min" in (tmp_path / "song.lab").read_text()
+    for folder in ("album", "takes", "reference"):
+        Path(folder).mkdir()
+    shutil.copy(DEMO, "album/song.ogg")
+    shutil.copy(DEMO, "takes/song.ogg")
+    shutil.copy(DEMO_LABELS, "reference/song.lab")
+    Path("reference/song.beats").write_text("0.6\t1\n1.2\t2\n1.8\t3\n")
+    Path("truth.csv").write_text("score_quarter,seconds\n0,0.6\n")
+
+    def provide(text):
+        for name in NAMES.findall(text):
+            content = demo_score() if name.endswith(".musicxml") else DEMO.read_bytes()
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_bytes(content)
+
+    return provide
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize(
+    "page",
+    # tests/crf runs the guide to the core.
+    [page for page in PAGES if blocks(page, "python") and page.name != "core.md"],
+    ids=name_of,
+)
+def test_python_examples_run(page, provide):
+    provide(source := "\n".join(blocks(page, "python")))
+    exec(source, {})
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if command_lines(page)], ids=name_of)
+def test_commands_run(page, provide):
+    for words in command_lines(page):
+        line = " ".join(words)
+        name = max((name for name in COMMANDS if f"{line} ".startswith(f"{name} ")), key=len)
+        COMMANDS[name].make_context(name, words[len(name.split()) :])
+        if not ONLY_PARSED.search(line):
+            provide(line)
+            result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+            assert result.exit_code == 0, f"{line}\n{result.output}"
+
+
+@pytest.mark.parametrize("name", [name for name in mircrf.__all__ if name[0].islower()])
+def test_examples_in_docstrings_hold(name, provide):
+    provide(text := getattr(mircrf, name).__doc__)
+    names = {"mircrf": mircrf, name: getattr(mircrf, name)}
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+    assert not doctest.DocTestRunner().run(example).failed
+
+
+@pytest.mark.parametrize("page", ["commands.md", "api.md"])
+def test_the_references_are_up_to_date(page):
+    written = (ROOT / "docs" / page).read_text("utf-8")
+    assert written == GENERATOR["pages"]()[page], "run `python docs/generate.py`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    prose = re.sub(
+        r"```.*?```|`[^`]*`|\n    .*?(?=\n)", "", page.read_text("utf-8"), flags=re.DOTALL
+    )
+    broken = []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{file}#{anchor}")
+    assert broken == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
