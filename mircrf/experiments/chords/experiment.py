@@ -17,6 +17,7 @@ from mircrf.experiments.chords.plan import Division, final_division, fold_divisi
 from mircrf.experiments.chords.preparation import Job
 from mircrf.experiments.chords.scoring import HEADLINE, Tally
 from mircrf.experiments.chords.settings import Recipe
+from mircrf.experiments.chords.sources import warn_if_shipped_model_knows
 from mircrf.experiments.chords.systems import (
     System,
     baseline_systems,
@@ -117,6 +118,9 @@ def _rivals(
             warnings.warn(message, MircrfWarning, stacklevel=2)
         systems[name] = other_tool(found, content_digest(found))
     if given := run.given_model(SHIPPED_MODEL):
+        for source in recipe.data:
+            if given == SHIPPED_MODEL and scored[source.name]:
+                warn_if_shipped_model_knows(source)
         name = run.evaluation.given_name(beside_trained=trains)
         systems[name] = fixed_crf(load_model(given, functions), content_digest(given))
     return systems

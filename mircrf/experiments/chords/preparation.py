@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +46,7 @@ class Take:
     labelled: bool
     entry: Path
     number: int
-    realign: bool
+    realigned: Path | None = None  # an entry with the labels to train on
 
     def load(self) -> Example:
         """With its labels as they were published, which is how they are scored."""
@@ -58,11 +58,13 @@ class Take:
         return Example(self.id, self.group, features, [Segment(*c) for c in chords[self.number]])
 
     def for_training(self) -> Example:
-        return realigned(self.load()) if self.realign else self.load()
+        if self.realigned is None:
+            return self.load()
+        return replace(self.load(), chords=[Segment(*c) for c in read_entry(self.realigned)[0]])
 
     @property
     def key(self) -> tuple[object, ...]:
-        return self.id, self.group, self.entry.name, self.number, self.realign
+        return self.id, self.group, self.entry.name, self.number, self.realigned is not None
 
 
 def prepare(job: Job, *, realign: bool = False) -> list[Take] | InputError:
@@ -80,8 +82,19 @@ def prepare(job: Job, *, realign: bool = False) -> list[Take] | InputError:
         frames = len(arrays[f"chroma{number}"])
         heard = (label for start, _, label in chords if start < frames * FRAME_SECONDS)
         labelled = any(label != UNKNOWN_CHORD for label in heard)
-        takes.append(Take(track.id, track.group, frames, labelled, entry, number, realign))
+        take = Take(track.id, track.group, frames, labelled, entry, number)
+        takes.append(_realigned(take, job.cache) if realign and not job.for_test else take)
     return takes
+
+
+def _realigned(take: Take, cache: Path) -> Take:
+    key = ("realigned chords", 1, take.entry.name, take.number)
+    cached(cache, key, lambda: (_rows(realigned(take.load()).chords), {}))
+    return replace(take, realigned=entry_path(cache, key))
+
+
+def _rows(chords: list[Segment]) -> list[tuple[float, float, str]]:
+    return [(chord.start, chord.end, chord.label) for chord in chords]
 
 
 def recordings(job: Job, *, rate: int = SAMPLE_RATE) -> Iterator[Recording]:
@@ -117,4 +130,4 @@ def _entry(takes: list[Recording]) -> Entry:
         if features.spectrum is not None:
             levels = np.minimum(np.round(features.spectrum * _LEVELS_PER_UNIT), 255)
             arrays[f"spectrum{index}"] = levels.astype(np.uint8)
-    return [[(item.start, item.end, item.label) for item in take.chords] for take in takes], arrays
+    return [_rows(take.chords) for take in takes], arrays

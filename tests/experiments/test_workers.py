@@ -1,0 +1,57 @@
+import os
+import signal
+import warnings
+from itertools import count, islice
+
+import pytest
+
+from mircrf import InputError, MircrfError, MircrfWarning
+from mircrf.experiments.workers import workers
+
+
+@pytest.fixture(scope="module")
+def mapper():
+    with workers(2) as started:
+        yield started
+
+
+def test_results_come_in_order_and_lazily_from_both_processes(mapper):
+    offset = 5
+    results = list(islice(mapper(lambda n: (n + offset, os.getpid()), count()), 50))
+    assert [value for value, _ in results] == list(range(5, 55))
+    assert len({pid for _, pid in results} - {os.getpid()}) == 2
+
+
+def test_warnings_and_errors_reach_the_caller(mapper):
+    def work(n):
+        if n:
+            raise InputError("bad track")
+        warnings.warn("odd track", MircrfWarning, stacklevel=1)
+
+    results = mapper(work, [0, 1])
+    with pytest.warns(MircrfWarning, match="odd track"):
+        next(results)
+    with pytest.raises(InputError, match="bad track"):
+        next(results)
+
+
+def test_parts_stay_with_their_workers(mapper):
+    held = {}
+
+    def add(part, amount):
+        held[part] = held.get(part, part) + amount
+        return held[part]
+
+    with mapper.resident(add, 5) as call:
+        call(10)
+        assert call(100) == [110, 111, 112, 113, 114]
+    assert not held
+
+
+def test_an_item_that_kills_its_workers_costs_only_itself(mapper):
+    def work(n):
+        return os.kill(os.getpid(), signal.SIGKILL) if n == 2 else n
+
+    assert list(mapper(work, range(6), if_fatal=str)) == [0, 1, "2", 3, 4, 5]
+    with pytest.raises(MircrfError, match="keep dying"):
+        list(mapper(work, [2]))
