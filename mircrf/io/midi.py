@@ -9,6 +9,7 @@ import mido
 import numpy as np
 
 from mircrf.errors import InputError
+from mircrf.io.midi_bytes import with_restated_status
 from mircrf.music.note import DRUMS, Note
 
 _DRUM_CHANNEL = 9
@@ -20,7 +21,7 @@ Clock = Callable[[int], float]
 
 def parse_midi(content: bytes, name: str) -> mido.MidiFile:
     try:
-        return mido.MidiFile(file=io.BytesIO(content), clip=True)
+        return mido.MidiFile(file=io.BytesIO(with_restated_status(content)), clip=True)
     except (OSError, EOFError, ValueError, IndexError, mido.KeySignatureError) as error:
         raise InputError(f"{name}: not a readable MIDI file ({error})") from error
 

@@ -38,6 +38,8 @@ class WrittenBar:
     signs: Sign = Sign.NONE
     notes: list[WrittenNote] = field(default_factory=list)
     tempos: dict[float, float] = field(default_factory=dict)
+    spellings: dict[tuple[float, int], int] = field(default_factory=dict)
+    leads_to: set[int] = field(default_factory=set)
 
     def count_back_graces(self) -> None:
         """Turn `grace` from 1, 2, ... in the order written into ..., -2, -1."""
@@ -55,13 +57,16 @@ def signs_in_words(text: str) -> Sign:
     return next(found, Sign.NONE)
 
 
-def assemble(name: str, parts: Sequence[Sequence[WrittenBar]]) -> Score:
+def assemble(
+    name: str, parts: Sequence[Sequence[WrittenBar]], part_names: Sequence[str] = ()
+) -> Score:
     """A bar is as long as its longest part, and a mark in any part holds for all."""
     if len(parts) * max(map(len, parts), default=0) > _MAX_CELLS:
         raise InputError(f"{name}: its parts have more than the limit of {_MAX_CELLS} bars in all")
     bars: list[Bar] = []
     written: list[WrittenNote] = []
     tempos: dict[float, float] = {}
+    spellings: dict[tuple[float, int], int] = {}
     start, full, beat = 0.0, 4.0, 1.0
     for column in zip_longest(*parts, fillvalue=WrittenBar()):
         full, beat = next((bar.metre for bar in column if bar.metre), (full, beat))
@@ -71,17 +76,21 @@ def assemble(name: str, parts: Sequence[Sequence[WrittenBar]]) -> Score:
             signs |= bar.signs
             bar.count_back_graces()
             tempos |= {start + offset: tempo for offset, tempo in bar.tempos.items()}
+            for (offset, pitch), fifths in bar.spellings.items():
+                spellings[round(start + offset, 9), pitch] = fifths
             for note, *ties in bar.notes:
                 placed = note._replace(quarter=round(start + note.quarter, 9), part=part)
                 written.append(WrittenNote(placed, *ties))
         missing = full - length if _is_pickup(bars, length, full, signs) else 0.0
         following = (bars[-1].number if bars else 0) + (not missing)
         number = next((bar.number for bar in column if bar.number is not None), following)
-        bars.append(Bar(start, length, number, beat, missing, signs))
+        leads_to = tuple(sorted(column[0].leads_to))
+        bars.append(Bar(start, length, number, beat, missing, signs, full, leads_to))
         start += length
     endings = {round(bar.start, 6) for bar in bars if Sign.LATER_ENDING in bar.signs}
     notes = sorted(_merge_ties(written, endings))
-    return Score(name, tuple(notes), tuple(bars), tuple(sorted(tempos.items())))
+    marks = tuple(sorted(tempos.items()))
+    return Score(name, tuple(notes), tuple(bars), marks, spellings, tuple(part_names))
 
 
 def _is_pickup(earlier: Sequence[Bar], length: float, full: float, signs: Sign) -> bool:

@@ -22,10 +22,15 @@ def parse_midi_score(content: bytes, name: str) -> Score:
         if not isinstance(error.__cause__, EOFError):
             raise
         raise InputError(f"{name}: MIDI that is cut short, or that breaks the standard") from error
+    return midi_score(midi, name)
+
+
+def midi_score(midi: mido.MidiFile, name: str) -> Score:
     if midi.ticks_per_beat <= 0:
         raise InputError(f"{name}: counts SMPTE frames, not quarter notes; export it with bars")
     events = sorted(_timed(midi), key=lambda item: item[0])
-    notes = sorted(_notes(events))
+    parts: dict[tuple[int, int], int] = {}
+    notes = sorted(_notes(events, parts))
     metres = {0.0: (4.0, 1.0)}
     tempos = {0.0: 120.0}
     for quarter, _, event in events:
@@ -34,7 +39,8 @@ def parse_midi_score(content: bytes, name: str) -> Score:
         elif event.type == "set_tempo" and event.tempo:
             tempos[quarter] = mido.tempo2bpm(event.tempo)
     bars = _bars(metres, notes[-1].quarter if notes else 0.0, name)
-    return Score(name, tuple(notes), tuple(bars), tuple(tempos.items()))
+    names = tuple(midi.tracks[track].name.strip() for track, _ in parts)
+    return Score(name, tuple(notes), tuple(bars), tuple(tempos.items()), part_names=names)
 
 
 def _standard_chunks(content: bytes) -> bytes:
@@ -57,9 +63,9 @@ def _timed(midi: mido.MidiFile) -> Iterator[Timed]:
             yield tick / midi.ticks_per_beat, index, event
 
 
-def _notes(events: list[Timed]) -> Iterator[ScoreNote]:
+def _notes(events: list[Timed], parts: dict[tuple[int, int], int]) -> Iterator[ScoreNote]:
+    """Fills `parts` with the number of each track and channel."""
     drums = {_DRUM_CHANNEL: True}
-    parts: dict[tuple[int, int], int] = {}
     sounding: dict[tuple[int, int], deque[float]] = defaultdict(deque)
     for quarter, track, event in events:
         if event.type == "sysex":
@@ -91,5 +97,5 @@ def _bars(metres: dict[float, tuple[float, float]], last: float, name: str) -> I
         while start < end - 1e-6 and start <= last + 1e-6:
             if (number := number + 1) > _MAX_BARS:
                 raise InputError(f"{name}: longer than the limit of {_MAX_BARS} bars")
-            yield Bar(start, min(full, end - start), number, beat)
+            yield Bar(start, min(full, end - start), number, beat, full=full)
             start += full

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 from mircrf.errors import InputError
 from mircrf.io.score_assembly import WrittenBar, WrittenNote, assemble, signs_in_words
 from mircrf.music.score import Score, ScoreNote, Sign
+from mircrf.music.spelling import fifths_of
 
 MAX_SCORE_BYTES = 2**26
 _STEPS = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
@@ -26,15 +27,19 @@ _SOUND_SIGNS = {
 
 
 def parse_compressed_musicxml(content: bytes, name: str) -> Score:
+    return parse_musicxml(unpack_musicxml(content, name), name)
+
+
+def unpack_musicxml(content: bytes, name: str) -> bytes:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [item for item in archive.namelist() if item.endswith((".xml", ".musicxml"))]
             if "META-INF/container.xml" in members:
-                container = _parse_xml(_unpack(archive, "META-INF/container.xml", name), name)
+                container = parse_xml(_unpack(archive, "META-INF/container.xml", name), name)
                 members = [item.get("full-path", "") for item in container.iter("rootfile")]
             if not members:
                 raise InputError(f"{name}: the archive holds no MusicXML")
-            return parse_musicxml(_unpack(archive, members[0], name), name)
+            return _unpack(archive, members[0], name)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError) as error:
@@ -52,7 +57,7 @@ def _unpack(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
     return content
 
 
-def _parse_xml(content: bytes, name: str) -> Element:
+def parse_xml(content: bytes, name: str) -> Element:
     """ElementTree never fetches a DTD, but it would expand entities declared in the file."""
     if b"<!ENTITY" in content.replace(b"\0", b""):
         raise InputError(f"{name}: declares XML entities, which MusicXML has no use for")
@@ -67,18 +72,27 @@ def _parse_xml(content: bytes, name: str) -> Element:
 
 
 def parse_musicxml(content: bytes, name: str) -> Score:
-    root = _parse_xml(content, name)
-    parts: dict[object, list[tuple[str, Element]]] = {}
+    root = parse_xml(content, name)
+    parts = bars_by_part(root, name)
+    names = {part.get("id"): part.findtext("part-name", "") for part in root.iter("score-part")}
+    written = [_PartReader(name).read(bars) for _, bars in parts]
+    return assemble(name, written, [names.get(part, "").strip() for part, _ in parts])
+
+
+def bars_by_part(root: Element, name: str) -> list[tuple[str | None, list[tuple[str, Element]]]]:
+    """Each part's id, with the number and the element of each of its bars."""
     if root.tag == "score-partwise":
-        for index, part in enumerate(root.iterfind("part")):
-            parts[index] = [(bar.get("number", ""), bar) for bar in part.iterfind("measure")]
-    elif root.tag == "score-timewise":
-        for bar in root.iterfind("measure"):
-            for part in bar.iterfind("part"):
-                parts.setdefault(part.get("id"), []).append((bar.get("number", ""), part))
-    else:
+        return [
+            (part.get("id"), [(bar.get("number", ""), bar) for bar in part.iterfind("measure")])
+            for part in root.iterfind("part")
+        ]
+    if root.tag != "score-timewise":
         raise InputError(f"{name}: XML, but not a MusicXML score (it starts with <{root.tag}>)")
-    return assemble(name, [_PartReader(name).read(bars) for bars in parts.values()])
+    parts: dict[str | None, list[tuple[str, Element]]] = {}
+    for bar in root.iterfind("measure"):
+        for part in bar.iterfind("part"):
+            parts.setdefault(part.get("id"), []).append((bar.get("number", ""), part))
+    return list(parts.items())
 
 
 class _PartReader:
@@ -87,7 +101,7 @@ class _PartReader:
     def __init__(self, name: str) -> None:
         self._name = name
         self._divisions = 1.0
-        self._transpositions: dict[str | None, int] = {None: 0}
+        self._transpositions: dict[str | None, tuple[int, int]] = {None: (0, 0)}
         self._percussion_staves: set[str] = set()
 
     def read(self, bars: list[tuple[str, Element]]) -> list[WrittenBar]:
@@ -111,7 +125,7 @@ class _PartReader:
                 if element.find("chord") is None:
                     onset, cursor = cursor, cursor + duration
                     graces = graces + 1 if is_grace else 0
-                bar.notes += self._note(element, round(onset, 9), duration, graces)
+                self._add_note(element, bar, round(onset, 9), duration, graces)
             elif element.tag == "backup":
                 cursor, graces = max(cursor - self._duration(element), 0.0), 0
             elif element.tag == "forward":
@@ -131,24 +145,27 @@ class _PartReader:
             raise ValueError("a negative duration")
         return duration
 
-    def _note(self, note: Element, onset: float, duration: float, grace: int) -> list[WrittenNote]:
+    def _add_note(
+        self, note: Element, bar: WrittenBar, onset: float, duration: float, grace: int
+    ) -> None:
         pitch, staff = note.find("pitch"), note.findtext("staff", "1").strip()
         # Cue notes are kept: editors mark small notes that are played in the same way.
         if pitch is None or staff in self._percussion_staves:
-            return []
-        sounding = 12 * (_number(pitch, "octave") + 1) + _number(pitch, "alter")
-        sounding += _STEPS[pitch.findtext("step", "").strip().upper()]
-        sounding += self._transpositions.get(staff, self._transpositions[None])
+            return
+        step, alter = pitch.findtext("step", "").strip().upper(), _number(pitch, "alter")
+        semitones, fifths = self._transpositions.get(staff, self._transpositions[None])
+        sounding = 12 * (_number(pitch, "octave") + 1) + alter + _STEPS[step] + semitones
         ties = {tie.get("type") for tag in ("tie", "tied") for tie in note.iter(tag)}
         fermata = next(note.iter("fermata"), None) is not None
         value = ScoreNote(onset, grace, math.floor(sounding + 0.5), duration, fermata=fermata)
-        return [WrittenNote(value, "start" in ties, "stop" in ties)]
+        bar.notes.append(WrittenNote(value, "start" in ties, "stop" in ties))
+        bar.spellings[onset, value.pitch] = fifths_of(step, alter) + fifths
 
     def _attributes(self, attributes: Element, bar: WrittenBar) -> None:
         self._divisions = _number(attributes, "divisions") or self._divisions
         for transpose in attributes.iterfind("transpose"):
             semitones = _number(transpose, "chromatic") + 12 * _number(transpose, "octave-change")
-            self._transpositions[transpose.get("number")] = round(semitones)
+            self._transpositions[transpose.get("number")] = round(semitones), _fifths(transpose)
         for clef in attributes.iterfind("clef"):
             self._percussion_staves.discard(staff := clef.get("number", "1"))
             if clef.findtext("sign") == "percussion":
@@ -168,6 +185,11 @@ def _number(parent: Element, tag: str) -> float:
     if not abs(value) < 1e12:
         raise ValueError(f"<{tag}> is {value}")
     return value
+
+
+def _fifths(transpose: Element) -> int:
+    """How far a transposition moves a note along the line of fifths: the shorter way round."""
+    return (7 * round(_number(transpose, "chromatic")) + 6) % 12 - 6
 
 
 def _signs(element: Element) -> Sign:

@@ -12,7 +12,9 @@ from typing import Any
 
 from mircrf.errors import InputError, MircrfError, MircrfWarning
 from mircrf.io.score_assembly import WrittenBar, WrittenNote, assemble, signs_in_words
+from mircrf.io.score_directions import abc_without_words, mark_abc_jumps, mark_kern_sections
 from mircrf.music.score import Score, ScoreNote, Sign
+from mircrf.music.spelling import fifths_of
 
 _MAX_CHARACTERS = 2**21
 _MARK_SIGNS = {"Segno": Sign.SEGNO, "Coda": Sign.CODA}
@@ -45,13 +47,16 @@ def _parse(text: str, notation: str, name: str) -> Score:
         raise MircrfError(f"{name}: reading {notation} needs `pip install music21`") from error
     try:
         with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
-            parsed = converter.parseData(text, format=notation)
+            plain = abc_without_words(text) if notation == "abc" else text
+            parsed = converter.parseData(plain, format=notation)
             parts = [_part(part) for part in parsed.recurse().getElementsByClass("Part")]
     except Exception as error:  # Its parsers fail with errors of every kind.
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"{name}: not readable as {notation} ({cause})") from error
     if notation == "abc":  # It has no bar numbers, and those of music21 may start from 0.
         parts = [[replace(bar, number=None) for bar in part] for part in parts]
+    mark = mark_abc_jumps if notation == "abc" else mark_kern_sections
+    mark(text, parts[0] if parts else [], name)
     return assemble(name, parts)
 
 
@@ -88,6 +93,7 @@ def _bar(measure: Any) -> WrittenBar:
                 value = ScoreNote(offset, graces, round(note.pitch.ps), duration, fermata=fermata)
                 starts, stops = tie in ("start", "continue"), tie in ("stop", "continue")
                 bar.notes.append(WrittenNote(value, starts, stops))
+                bar.spellings[offset, value.pitch] = fifths_of(note.pitch.step, note.pitch.alter)
     return bar
 
 

@@ -11,6 +11,7 @@ from mircrf.io.text import decode_text
 from mircrf.music.score import Score, ScoreNote
 from mircrf.storage.atomic import PathLike
 
+SCORE_SUFFIXES = (".musicxml", ".mxl", ".xml", ".mid", ".midi", ".rmi", ".kar", ".krn", ".abc")
 _MAX_QUARTERS = 1e6
 
 
@@ -34,6 +35,15 @@ def parse_score(content: bytes, name: str) -> Score:
     return replace(score, notes=tuple(sorted(notes.values())))
 
 
+def is_xml(content: bytes) -> bool:
+    return _narrowed(content).lstrip().startswith(b"<")
+
+
+def _narrowed(content: bytes) -> bytes:
+    """The start of a text in any of the UTF encodings, as far as it is ASCII."""
+    return content[: 2**16].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+
+
 def _parse(content: bytes, name: str) -> Score:
     if content.startswith(b"MThd") or content[8:12] == b"RMID":
         from mircrf.io.score_midi import parse_midi_score
@@ -41,9 +51,9 @@ def _parse(content: bytes, name: str) -> Score:
         return parse_midi_score(content, name)
     if content.startswith(b"PK"):
         return parse_compressed_musicxml(content, name)
-    narrow = content[: 2**16].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    if narrow.lstrip().startswith(b"<"):
+    if is_xml(content):
         return parse_musicxml(content, name)
+    narrow = _narrowed(content)
     if re.search(rb"(^|[\r\n\t])\*\*kern", narrow):
         return parse_kern(decode_text(content, name), name)
     if re.search(rb"(^|[\r\n])K: ?\w", narrow) and re.search(rb"(^|[\r\n])[XTML]:", narrow):

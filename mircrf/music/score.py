@@ -1,6 +1,7 @@
 """A score as stored: notes and bars placed in quarter notes, with its repeats not written out."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import Flag, auto
 from typing import NamedTuple
 
@@ -42,7 +43,11 @@ class ScoreNote(NamedTuple):
 
 
 class Bar(NamedTuple):
-    """`missing` is how many quarters of its start a pickup lacks."""
+    """`missing` is how many quarters of its start a pickup lacks.
+
+    `full` is the length that the time signature gives a bar, and `beat_length` that of the note
+    which its lower figure names.
+    """
 
     start: float
     length: float
@@ -50,16 +55,30 @@ class Bar(NamedTuple):
     beat_length: float = 1.0
     missing: float = 0.0
     signs: Sign = Sign.NONE
+    full: float = 4.0
+    leads_to: tuple[int, ...] = ()  # the bars that may follow, where the file lists them
+
+    @property
+    def pulse(self) -> float:
+        """The beat as it is felt: three of the written ones in 6/8, 9/8 and 12/8."""
+        count = round(self.full / self.beat_length)
+        return self.beat_length * (3 if count > 3 and count % 3 == 0 else 1)
 
 
 @dataclass(frozen=True)
 class Score:
-    """`notes` are sorted. `tempos` are pairs of a position and quarters a minute, also sorted."""
+    """`notes` are sorted. `tempos` are pairs of a position and quarters a minute, also sorted.
+
+    `spellings` places a note, known by its position and pitch, on the line of fifths: C is 0, F#
+    is 6 and Gb is -6. MIDI has none. `part_names` may be empty too.
+    """
 
     name: str
     notes: tuple[ScoreNote, ...]
     bars: tuple[Bar, ...]
     tempos: tuple[tuple[float, float], ...] = ()
+    spellings: Mapping[tuple[float, int], int] = field(default_factory=dict, compare=False)
+    part_names: tuple[str, ...] = field(default=(), compare=False)
 
     def bar_indices(self, quarters: np.ndarray) -> np.ndarray:
         starts = [bar.start for bar in self.bars]

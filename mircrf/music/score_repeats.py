@@ -28,6 +28,8 @@ def bar_routes(bars: Sequence[Bar]) -> Routes:
     implied_ends = _add_endings(bars, routes)
     _add_repeats(bars, implied_ends, routes)
     _add_jumps(bars, routes)
+    for following, bar in zip(routes.steps, bars, strict=False):
+        following |= dict.fromkeys(bar.leads_to, True)
     return routes
 
 

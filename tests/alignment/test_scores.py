@@ -184,6 +184,7 @@ FEWER = {
     "test-all-gm-percussion.mid": 0,
     "test-sysex-gs-40-1x-15-drum-part-change.mid": 4,
     "test-non-midi-track.mid": 8,
+    "test-running-status-sysex.mid": 8,
 }
 
 
