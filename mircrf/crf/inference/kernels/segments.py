@@ -7,6 +7,8 @@ from mircrf.crf.inference.kernels.jit import kernel
 
 Arrays = tuple[np.ndarray, ...]
 
+_LEAST_SCALED = 1e-100  # A scaled sum below this may have lost terms, and is redone in logs.
+
 
 @kernel
 def infer_segments(scores: Arrays, longest: np.ndarray, best: bool, counts: Arrays) -> float:
@@ -14,11 +16,23 @@ def infer_segments(scores: Arrays, longest: np.ndarray, best: bool, counts: Arra
     terms = np.empty(max(n_labels, longest.max()))
     # The log sum over all that precedes a segment opening at a frame, or closing at it.
     opened, closed = np.zeros((n_frames, n_labels)), np.empty((n_frames, n_labels))
+    # Sums over the previous label are products with these, which spares an exp for every pair.
+    moves, peaks = np.zeros((n_labels, n_labels)), np.empty(n_labels)
+    for y in range(n_labels):
+        for previous in range(n_labels):
+            terms[previous] = scores[3][previous, y]
+        peaks[y] = _exponentiate(terms, moves[y])
+    before, scaled = np.zeros((n_frames, n_labels)), np.zeros((n_frames, n_labels))
     for t in range(n_frames):
+        top = _exponentiate(closed[t - 1], before[t]) if t and not best else 0.0
         for y in range(n_labels):
-            if t:
-                _entries(terms, scores[3], closed, t, y)
-                opened[t, y] = combine(terms, n_labels, best)
+            if t and scores[0][t, y] != -np.inf:
+                scaled[t, y] = 0.0 if best else _dot(before[t], moves[y])
+                if scaled[t, y] > _LEAST_SCALED:
+                    opened[t, y] = np.log(scaled[t, y]) + top + peaks[y]
+                else:
+                    _entries(terms, scores[3], closed, t, y)
+                    opened[t, y] = combine(terms, n_labels, best)
             n = _segments(terms, scores, opened, t, y, longest[y])
             closed[t, y] = combine(terms, n, best)
     total = combine(closed[-1], n_labels, best)
@@ -26,7 +40,7 @@ def infer_segments(scores: Arrays, longest: np.ndarray, best: bool, counts: Arra
         return total
 
     opening, continuing, duration, transition, whole = counts
-    closing = np.zeros((n_frames, n_labels))
+    closing, entering = np.zeros((n_frames, n_labels)), np.zeros((n_labels, n_labels))
     for y in range(n_labels):
         closing[-1, y] = closed[-1, y]
     share(closing[-1], n_labels, best, total, 1.0)
@@ -44,11 +58,37 @@ def infer_segments(scores: Arrays, longest: np.ndarray, best: bool, counts: Arra
                     if len(whole):
                         whole[t - back, back, y] = terms[back]
             if t and opening[t, y]:
-                _entries(terms, scores[3], closed, t, y)
-                share(terms, n_labels, best, opened[t, y], opening[t, y])
+                if scaled[t, y] > _LEAST_SCALED:
+                    mass = opening[t, y] / scaled[t, y]
+                    for previous in range(n_labels):
+                        terms[previous] = mass * before[t, previous] * moves[y, previous]
+                else:
+                    _entries(terms, scores[3], closed, t, y)
+                    share(terms, n_labels, best, opened[t, y], opening[t, y])
                 for previous in range(n_labels):
-                    transition[previous, y] += terms[previous]
+                    entering[y, previous] += terms[previous]
                     closing[t - 1, previous] += terms[previous]
+    for y in range(n_labels):
+        for previous in range(n_labels):
+            transition[previous, y] += entering[y, previous]
+    return total
+
+
+@kernel
+def _exponentiate(logs: np.ndarray, values: np.ndarray) -> float:
+    """Fill `values`, which start as zeros, with the exp of `logs` less their peak. Return that."""
+    peak = combine(logs, len(values), True)
+    for k in range(len(values)):
+        if logs[k] - peak > -300:  # so that no product of two is denormal
+            values[k] = np.exp(logs[k] - peak)
+    return peak
+
+
+@kernel
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
     return total
 
 
