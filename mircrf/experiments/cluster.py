@@ -1,12 +1,15 @@
 """Workers that belong to a Dask scheduler."""
 
+import ctypes
 import logging
 import math
 import os
+import sys
 import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, Future
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,7 @@ from mircrf.version import __version__
 
 _CONNECT_SECONDS = 10
 _ROLL_CALL_SECONDS = 1.0  # how soon a worker that joins or leaves is noticed
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 logger = logging.getLogger("mircrf")
 
@@ -74,7 +78,13 @@ class Cluster:
         return outcome
 
     def close(self) -> None:
-        self._client.close()
+        # Closing while it tries to reach a lost scheduler again, Dask logs a long traceback.
+        noise = logging.getLogger("distributed.client")
+        was_disabled, noise.disabled = noise.disabled, True
+        try:
+            self._client.close()
+        finally:
+            noise.disabled = was_disabled
 
     def _roll_call(self) -> dict[str, int]:
         if self._client.status != "running":
@@ -111,4 +121,16 @@ class Cluster:
 
 
 def _answer(token: str, function: bytes | None, item: bytes | None) -> bytes | None:
+    _keep_freed_memory()
     return answer(Request(token, function, item))
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Dask has glibc give every freed array back to the system, and the next is faulted in anew.
+
+    These are the limits that glibc would otherwise reach by itself.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, 2**26)
+        mallopt(_M_MMAP_THRESHOLD, 2**25)

@@ -66,7 +66,7 @@ def run_recipe(
 
 def _demo_corpus(task: str, cache: Path) -> Path:
     """Written afresh, so that a run that was stopped cannot leave half of one."""
-    folder = cache / f"{task}-demo"
+    folder = cache / f"demo-corpus-of-{task}"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
     import_module(f"mircrf.corpora.demo.{task}").write(folder)

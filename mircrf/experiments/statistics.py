@@ -2,15 +2,17 @@
 
 import numpy as np
 
-_RESAMPLES = 2000
+_RESAMPLES, _AT_A_TIME = 2000, 250
 _EXACT_UP_TO = 13  # groups; a test of more draws as many random signs as this many have
 _TIE = 1e-9
 
 
 def bootstrap_interval(totals: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """The 95% percentile interval of ``totals.sum() / weights.sum()``."""
-    draws = np.random.default_rng(0).integers(len(totals), size=(_RESAMPLES, len(totals)))
-    low, high = np.quantile(totals[draws].sum(1) / weights[draws].sum(1), [0.025, 0.975])
+    random, shape = np.random.default_rng(0), (_AT_A_TIME, len(totals))
+    draws = (random.integers(len(totals), size=shape) for _ in range(_RESAMPLES // _AT_A_TIME))
+    means = [totals[drawn].sum(1) / weights[drawn].sum(1) for drawn in draws]
+    low, high = np.quantile(means, [0.025, 0.975])
     return float(low), float(high)
 
 

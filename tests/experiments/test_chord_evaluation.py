@@ -216,3 +216,14 @@ def test_recipes_are_listed_and_found_by_name(tmp_path):
     for name, cause in {"chords-clasic": "mean 'chords-classic'", "chords": "needs --data"}.items():
         with pytest.raises(InputError, match=cause):
             run_recipe(name, output=tmp_path)
+
+
+@pytest.mark.torch
+def test_networks_learn_the_same_from_disk_as_from_memory(run, tmp_path):
+    pytest.importorskip("torch")
+    features = 'features={type="learned", networks=[{mix={folder=1}, steps=2, channels=8}]}'
+    settings = features, "data.1.split={pretrain=0.5, train=0.25, test=0.25}", "trainer.max_iter=2"
+    held = run(*settings, output="a", cache=None)
+    mapped = run(*settings, output="b", cache=None, memory=0)
+    assert [row.system for row in held.rows[2:]] == ["network, frame-wise", "network + hmm", "crf"]
+    assert held.model.read_bytes() == mapped.model.read_bytes()

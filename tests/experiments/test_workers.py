@@ -55,3 +55,13 @@ def test_an_item_that_kills_its_workers_costs_only_itself(mapper):
     assert list(mapper(work, range(6), if_fatal=str)) == [0, 1, "2", 3, 4, 5]
     with pytest.raises(MircrfError, match="keep dying"):
         list(mapper(work, [2]))
+
+
+def test_a_batch_on_two_processes_says_what_one_does(cli, songs, tmp_path):
+    (tmp_path / "bad.wav").write_text("not audio")
+    files = [songs / "0.wav", tmp_path / "bad.wav", "-", songs / "1.wav"]
+    piped = (songs / "2.wav").read_bytes()
+    one, two = (cli("chords", *files, "--jobs", jobs, input=piped) for jobs in (1, 2))
+    assert (two.returncode, two.out, two.err) == (1, one.out, one.err)
+    assert two.out.count("# ") == 3
+    assert "bad.wav" in two.err

@@ -46,6 +46,7 @@ EVALUATION = (
     "models",
     "learning_curve",
 )
+_MODEL_NAME = "chords.model"
 _OUTPUT_SUFFIXES = (".lab", ".jams", ".json", ".csv", ".txt")
 _REPORT_EVERY = 10
 
@@ -79,7 +80,7 @@ def run_experiment(run: Run) -> Results:
         figures: list[Figure] = []
         if trains:
             model, curve = _train(bench, final, workers)
-            replace(model, provenance=provenance).save(path := run.output / "chords.model")
+            replace(model, provenance=provenance).save(path := run.output / _MODEL_NAME)
             diagnostics = {"converged": bool(model.crf.converged_), "l2": model.crf.l2}
             figures = [curve, *plots.weights(model)]
         tallies, penalties = _score(bench, final, folds, model, workers)
@@ -118,6 +119,8 @@ def _rivals(
             warnings.warn(message, MircrfWarning, stacklevel=2)
         systems[name] = other_tool(found, content_digest(found))
     if given := run.given_model(SHIPPED_MODEL):
+        if trains and given.resolve() == (run.output / _MODEL_NAME).resolve():
+            raise InputError(f"{given}: the new model would overwrite it; choose another -o DIR")
         for source in recipe.data:
             if given == SHIPPED_MODEL and scored[source.name]:
                 warn_if_shipped_model_knows(source)

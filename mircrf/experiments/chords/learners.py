@@ -43,7 +43,9 @@ def logistic(lesson: Lesson) -> Baseline:
 def memm(lesson: Lesson) -> Baseline:
     blocks = ("observation", "bias", "start", "end", "transition")
     model = _streamed(MEMM, blocks, lambda part: _labelled_runs(*lesson.data(part)), lesson)
-    return _decoder(lesson, lambda x: model.predict([x])[0])
+    # Label bias keeps its best path on "no chord" for whole songs; its marginals are sound.
+    names = np.array(model.labels_)
+    return _decoder(lesson, lambda x: names[model.predict_marginals([x])[0].argmax(axis=1)])
 
 
 def perceptron(lesson: Lesson) -> Baseline:
