@@ -1,5 +1,6 @@
 """Workers that are processes of this machine."""
 
+import gc
 import multiprocessing
 import signal
 import sys
@@ -21,6 +22,7 @@ class Processes:
         # A fork starts in milliseconds with everything imported, but is safe only without threads.
         can_fork = sys.platform == "linux" and threading.active_count() == 1
         method = "fork" if can_fork and "torch" not in sys.modules else "spawn"
+        gc.collect()  # or a fork would free FFmpeg's garbage, and wait for threads that it lacks
         self._workers: dict[str, _Worker] = {}
         for number in range(count):
             others = [worker.pipe for worker in self._workers.values()]

@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import warnings
 from itertools import count, islice
 
@@ -7,6 +9,7 @@ import pytest
 
 from mircrf import InputError, MircrfError, MircrfWarning
 from mircrf.experiments.workers import workers
+from tests.sounds import DEMO, ROOT
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +68,20 @@ def test_a_batch_on_two_processes_says_what_one_does(cli, songs, tmp_path):
     assert (two.returncode, two.out, two.err) == (1, one.out, one.err)
     assert two.out.count("# ") == 3
     assert "bad.wav" in two.err
+
+
+def test_a_fork_inherits_no_garbage_of_the_audio_decoder():
+    script = f"""
+import gc
+from mircrf.experiments.workers import workers
+from mircrf.io.audio import load_audio
+
+gc.disable()
+load_audio({str(DEMO)!r}, None, rate=8000)
+with workers(2) as mapper:
+    print(*mapper(lambda _: gc.collect() >= 0, range(2)))  # or it would hang
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, timeout=120, cwd=ROOT
+    )
+    assert done.stdout.split() == [b"True", b"True"]
