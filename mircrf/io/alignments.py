@@ -71,8 +71,8 @@ def _from_table(text: str, name: str) -> Onsets:
         values.append(
             [_number(cells[at], f"{name}: line {number}: {c}") for c, at in places.items()]
         )
-    quarters, seconds, *pitches = np.array(values).reshape(-1, len(places)).T
-    return Onsets(quarters, np.round(pitches[0]) if pitches else None, seconds)
+    quarters, seconds, *pitches = np.array(values, float).reshape(-1, len(places)).T
+    return Onsets(quarters, pitches[0].round() if pitches else None, seconds)
 
 
 def _cells(line: str, separator: str) -> list[str]:

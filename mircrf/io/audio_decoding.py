@@ -95,7 +95,7 @@ def _stated_seconds(container: "av.container.InputContainer") -> tuple[float, bo
     else:  # The picture of a video may go on after its sound.
         seconds = (container.duration or 0) / av.time_base * (len(container.streams) == 1)
     # A guess never claims more bytes than the file has.
-    fits = seconds * (sound.bit_rate or 0) / 8 <= 1.05 * container.size
+    fits = seconds * (sound.bit_rate or 0) / 8 <= 1.05 * (container.size or 0)
     return seconds, container.format.name in _GUESSED_LENGTHS and fits
 
 

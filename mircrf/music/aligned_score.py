@@ -1,10 +1,11 @@
 """The notes of a score, each with the time at which it was played."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, overload
+from typing import NamedTuple
 
 import numpy as np
+
+from mircrf.music.listing import Listing
 
 
 class AlignedNote(NamedTuple):
@@ -39,10 +40,9 @@ class TempoPoint(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AlignedScore(Sequence[AlignedNote]):
+class AlignedScore(Listing[AlignedNote]):
     """`_ends` and `_parts` have an item for each note."""
 
-    _notes: tuple[AlignedNote, ...]
     _ends: tuple[float, ...]
     _parts: tuple[int, ...]
     _tempo: tuple[TempoPoint, ...]
@@ -54,16 +54,3 @@ class AlignedScore(Sequence[AlignedNote]):
     def tempo_curve(self) -> np.ndarray:
         """(onsets, 3): seconds, `score_quarter`, and quarter notes a minute."""
         return np.array(self._tempo, float).reshape(-1, 3)
-
-    @overload
-    def __getitem__(self, index: int) -> AlignedNote: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[AlignedNote]: ...
-    def __getitem__(self, index: int | slice) -> AlignedNote | Sequence[AlignedNote]:
-        return self._notes[index]
-
-    def __iter__(self) -> Iterator[AlignedNote]:
-        return iter(self._notes)
-
-    def __len__(self) -> int:
-        return len(self._notes)

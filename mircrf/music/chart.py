@@ -1,36 +1,21 @@
 """A song's chords, with all that a chord sheet needs."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import overload
 
+from mircrf.music.listing import Listing
 from mircrf.music.segment import Segment
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chart(Sequence[Segment]):
+class Chart(Listing[Segment]):
     """`_beats` holds each beat's time and its position in the bar, where 1 is the downbeat."""
 
-    _segments: tuple[Segment, ...]
     _beats: tuple[tuple[float, int], ...] | None = field(default=None, compare=False)
     _title: str = field(default="", compare=False)
     key: str | None = None
     capo: int = 0
     tuning: float = field(default=440.0, compare=False)
-
-    @overload
-    def __getitem__(self, index: int) -> Segment: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Segment]: ...
-    def __getitem__(self, index: int | slice) -> Segment | Sequence[Segment]:
-        return self._segments[index]
-
-    def __iter__(self) -> Iterator[Segment]:
-        return iter(self._segments)
-
-    def __len__(self) -> int:
-        return len(self._segments)
 
 
 def bars(chart: Chart) -> list[list[str]]:

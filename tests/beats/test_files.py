@@ -67,7 +67,7 @@ def test_what_cannot_be_read_is_named(tmp_path, text, message):
 @pytest.mark.parametrize("beats", [BEATS, []])
 def test_every_format_reads_back(tmp_path, suffix, beats):
     sure = tuple(Beat(beat.time, beat.position, 0.9) for beat in beats)
-    Beats(_beats=sure, _duration=62.0, tempo=120.0, meter=4).save(path := tmp_path / f"a{suffix}")
+    Beats(_items=sure, _duration=62.0, tempo=120.0, meter=4).save(path := tmp_path / f"a{suffix}")
     assert read_beats(path) == beats
 
 
@@ -78,7 +78,7 @@ def test_every_format_reads_back(tmp_path, suffix, beats):
 )
 def test_any_beats_read_back(positions, name):
     beats = [Beat(time / 1000, position) for time, position in sorted(positions.items())]
-    text = BEAT_FORMATS.encode(name, Beats(_beats=tuple(beats), _duration=1e4)).decode()
+    text = BEAT_FORMATS.encode(name, Beats(_items=tuple(beats), _duration=1e4)).decode()
     assert parse_beats(text, "a" + BEAT_FORMATS.suffix(name)) == beats
 
 

@@ -85,7 +85,7 @@ def test_any_encoding_and_line_ending_gives_the_same_text(lines, encoding, endin
 )
 def test_any_alignment_reads_back(rows, name):
     notes = tuple(AlignedNote(*row, 1, 1.0, 0.5) for row in rows)
-    alignment = Alignment(_notes=notes, _ends=(1e4,) * len(rows), _parts=(), _tempo=())
+    alignment = Alignment(_items=notes, _ends=(1e4,) * len(rows), _parts=(), _tempo=())
     onsets = parse_onsets(ALIGNMENT_FORMATS.encode(name, alignment).decode(), f"a.{name}")
     assert list(zip(*onsets, strict=True)) == rows
 

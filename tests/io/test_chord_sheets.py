@@ -10,7 +10,7 @@ from mircrf.music.chart import Chart
 
 # A pickup and two bars of a waltz, at 120 beats a minute.
 WALTZ = Chart(
-    _segments=(
+    _items=(
         Segment(0, 0.5, "N"),
         Segment(0.5, 1.5, "F:maj"),
         Segment(1.5, 2, "C:7/b7"),

@@ -28,14 +28,14 @@ FORMATS = Formats(
     )
 )
 CHORDS = Chords(
-    _segments=(Segment(0, 1.5, "N", 0.9), Segment(1.5, 4, "F#:min7/b3", 0.4)),
+    _items=(Segment(0, 1.5, "N", 0.9), Segment(1.5, 4, "F#:min7/b3", 0.4)),
     probabilities=np.zeros((0, 0)),
     labels=(),
     key="A major",
 )
-BEATS = Beats(_beats=(Beat(0.5, 2, 0.9), Beat(1.0, 1, 0.8)), _duration=2, tempo=120, meter=2)
+BEATS = Beats(_items=(Beat(0.5, 2, 0.9), Beat(1.0, 1, 0.8)), _duration=2, tempo=120, meter=2)
 ALIGNMENT = Alignment(
-    _notes=(
+    _items=(
         AlignedNote(0, 60, 0.52, 1, 1, 0.9),
         AlignedNote(0, 64, 0.5, 1, 1, 0.9),
         AlignedNote(1.5, 62, 1.25, 1, 2.5, 0.3),
@@ -118,7 +118,7 @@ def test_a_figure_of_chords_has_a_row_for_each_and_leaves_no_state(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("result", [*RESULTS, Beats(_beats=(), _duration=0.1)], ids=repr)
+@pytest.mark.parametrize("result", [*RESULTS, Beats(_items=(), _duration=0.1)], ids=repr)
 def test_a_notebook_gets_a_summary_and_a_picture(result):
     page = result._repr_html_()
     assert f"<code>&lt;{type(result).__name__}: {len(result)} " in page

@@ -88,7 +88,7 @@ def test_reads_back_what_it_writes(lengths, name):
     segments, start = [], 0
     for length, label in lengths:
         segments.append(Segment(start / 1000, (start := start + length) / 1000, label, 0.5))
-    text = CHORD_FORMATS.encode(name, Chart(_segments=tuple(segments))).decode()
+    text = CHORD_FORMATS.encode(name, Chart(_items=tuple(segments))).decode()
     again = parse_chords(text, f"a.{name}")
     assert [(c.start, round(c.end, 3), c.label) for c in again] == [
         (c.start, c.end, c.label) for c in segments

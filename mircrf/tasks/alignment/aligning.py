@@ -118,7 +118,7 @@ def follow_route(
     seconds = frame_seconds(timed.frames)
     warp = Warp(states, route, frame_seconds(starts.frames))
     return Alignment(
-        _notes=aligned_notes(states, route, seconds, confidences),
+        _items=aligned_notes(states, route, seconds, confidences),
         _ends=warp.note_ends(seconds, len(heard.onset) / FRAME_RATE),
         _parts=tuple(states.score.notes[note].part for note in played_notes(states, route).notes),
         _tempo=warp.tempo_curve(),

@@ -127,7 +127,7 @@ class Tracker:
             meters += bars[:, 0].tolist()
             intervals += np.diff(times).tolist()
         return Beats(
-            _beats=tuple(beats),
+            _items=tuple(beats),
             _duration=round(duration, 3),
             tempo=_prevailing_tempo(np.array(intervals)) if beats else None,
             meter=Counter(meters).most_common(1)[0][0] if beats else None,

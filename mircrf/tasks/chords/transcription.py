@@ -125,7 +125,7 @@ class Transcriber:
         segments = with_pins(segments, self._pins)
         key = (found := find_key(segments)) and found.transposed(self._shift)
         return Chords(
-            _segments=tuple(self._spelled(segment, key or Key(0)) for segment in segments),
+            _items=tuple(self._spelled(segment, key or Key(0)) for segment in segments),
             _beats=positions,
             key=str(key) if key else None,
             capo=self._capo,
