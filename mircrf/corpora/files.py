@@ -4,12 +4,13 @@ import csv
 import lzma
 import re
 import tarfile
+import warnings
 import zlib
-from itertools import islice
+from functools import partial
 from pathlib import Path
 
-from mircrf.errors import InputError
-from mircrf.io.text import read_text
+from mircrf.errors import InputError, MircrfWarning
+from mircrf.io.text import MAX_TEXT_BYTES, read_text
 
 
 def corpus_files(folder: Path, *suffixes: str) -> dict[str, bytes]:
@@ -26,10 +27,14 @@ def corpus_files(folder: Path, *suffixes: str) -> dict[str, bytes]:
 def _archive_files(path: Path, suffixes: tuple[str, ...]) -> dict[str, bytes]:
     try:
         with tarfile.open(path) as archive:
-            wanted = (item for item in archive if item.isfile() and item.name.endswith(suffixes))
-            return {
-                item.name: file.read() for item in wanted if (file := archive.extractfile(item))
-            }
+            files = {}
+            for item in archive:
+                if item.name.endswith(suffixes) and item.isfile():
+                    if item.size > MAX_TEXT_BYTES:
+                        limit = f"the limit of {MAX_TEXT_BYTES >> 20} MiB"
+                        raise InputError(f"{path}: {item.name} unpacks to more than {limit}")
+                    files[item.name] = file.read() if (file := archive.extractfile(item)) else b""
+            return files
     except (tarfile.TarError, lzma.LZMAError, zlib.error, EOFError) as error:
         raise InputError(f"{path}: damaged archive ({error})") from error
 
@@ -50,22 +55,30 @@ def read_index(folder: Path) -> dict[str, dict[str, str]]:
 
 
 def parse_table(text: str, name: str, *required: str) -> list[dict[str, str]]:
-    """The rows below the line that names the `required` columns, by their names in lower case."""
-    lines = text.replace("\N{NO-BREAK SPACE}", " ").split("\n")
+    """The rows below the line that names the `required` columns, by their names in lower case.
+
+    A title may stand above that line, and `#` starts a comment unless a digit follows.
+    """
+    lines = re.sub(r"(?m)^#(?!\d).*", "", text.replace("\N{NO-BREAK SPACE}", " ")).split("\n")
     try:
-        # A title may stand above the header.
         for number, line in enumerate(lines):
-            separator = max(",;\t|", key=line.count)
-            rows = csv.reader(
-                islice(lines, number, None), delimiter=separator, skipinitialspace=True
+            read = partial(
+                csv.reader, delimiter=max(",;\t|", key=line.count), skipinitialspace=True
             )
-            columns = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in next(rows, [])]
+            columns = [
+                re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in next(read([line]), [])
+            ]
             if set(required) <= set(columns):
-                cells = ([cell.strip() for cell in row] + [""] * len(columns) for row in rows)
-                return [dict(zip(columns, row, strict=False)) for row in cells if any(row)]
+                rows, records = read(f"{row}\n" for row in lines[number + 1 :]), []
+                for row in rows:
+                    cells = [cell.strip() for cell in row] + [""] * len(columns)
+                    if any(cells[len(columns) :]):
+                        place = f"{name}, line {number + 1 + rows.line_num}"
+                        message = f"{place}: more cells than columns; quote one that has a comma"
+                        warnings.warn(message, MircrfWarning, stacklevel=2)
+                    records += [dict(zip(columns, cells, strict=False))] if any(cells) else []
+                return records
     except csv.Error as error:
         raise InputError(f"{name}: not a table ({error})") from error
     names = " and ".join(map(repr, required))
-    raise InputError(
-        f"{name}: no line names {'the columns' if required[1:] else 'a column'} {names}"
-    )
+    raise InputError(f"{name}: no line names the column{'s' * (len(required) > 1)} {names}")

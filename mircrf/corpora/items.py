@@ -87,6 +87,11 @@ class Item:
         return hashlib.sha256(parts).hexdigest()[:32]
 
 
+def audio_stem(files: Mapping[str, File], default: str) -> str:
+    """An id under which another tool's output for the recording will be found."""
+    return Path(files["audio"].name).stem if "audio" in files else default
+
+
 def paired(**roles: Mapping[str, File]) -> dict[str, dict[str, File]]:
     """From each role's files by key, each key's files by role."""
     keys = sorted({key for files in roles.values() for key in files})

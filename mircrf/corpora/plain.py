@@ -40,7 +40,7 @@ def items(folder: Path, task: str) -> list[Item]:
         return instrument_items(folder)
     if task == "alignment" and has_performance_index(folder):
         return _indexed_performances(folder)
-    found = [_with_labels(item, task) for item in recordings(folder)]
+    found = list(with_index(_with_labels(item, task) for item in recordings(folder)))
     # Only the first suffix is surely a label, and worth reporting when it has no audio.
     role, (suffixes, reader) = list(_BESIDE[task].items())[-1]
     heard = {item.id for item in found}
@@ -52,19 +52,22 @@ def items(folder: Path, task: str) -> list[Item]:
 
 def recordings(folder: Path) -> list[Item]:
     """All the audio. An id is a path less its suffix."""
-    names = {path: path.relative_to(folder).with_suffix("") for path in audio_files(folder)}
-    found = (
-        Item(names[path].as_posix(), {"audio": File.at(path, readers.audio)}) for path in names
-    )
-    return list(with_index(found))
+    found = []
+    for path in audio_files(folder):
+        name = path.relative_to(folder).with_suffix("").as_posix()
+        found.append(Item(name, {"audio": File.at(path, readers.audio)}))
+    return found
 
 
 def with_index(found: Iterable[Item], top: Path | None = None) -> Iterator[Item]:
-    """Add what an index.csv says: one beside the audio by its stem, or one in `top` by its id."""
+    """Add what an index.csv says: one beside the audio by its stem, or one in `top` by its id.
+
+    An item that has only one file is left alone, as the index beside it may serve another purpose.
+    """
     index_of = cache(read_index)
     for item in found:
         row = index_of(top).get(item.id, {}) if top else {}
-        if not row and "audio" in item.files:
+        if not row and "audio" in item.files and len(item.files) > 1:
             audio = Path(item.files["audio"].name)
             row = index_of(audio.parent).get(audio.stem, {})
         group = row.get("group") or row.get("artist") or item.group()
@@ -87,7 +90,10 @@ def _with_labels(item: Item, task: str) -> Item:
 
 
 def has_performance_index(folder: Path) -> bool:
-    return any("performance" in row for row in read_index(folder).values())
+    index = folder / "index.csv"
+    return index.is_file() and {"performance", "onsets"} <= set(
+        re.findall(r"\w+", read_text(index).lower())
+    )
 
 
 def _indexed_performances(folder: Path) -> list[Item]:
@@ -119,7 +125,7 @@ def _indexed_performances(folder: Path) -> list[Item]:
 
 def instrument_items(folder: Path) -> list[Item]:
     """`<instrument>/<file>`, where each file is a source of its own."""
-    return _by_instrument(folder, depth=0)
+    return list(with_index(_by_instrument(folder, depth=0)))
 
 
 def source_items(folder: Path) -> list[Item]:

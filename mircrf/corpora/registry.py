@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -145,26 +145,23 @@ def find_items(name: str, folder: Path, use: Use) -> list[Item]:
     """The items that have any file for this use, complete or not."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    incomplete: list[Item] = []
-    for reading in _readings(name, folder, use):
-        found = [item for item in reading if use.roles(item)]
-        if any(not use.lacks(item) for item in found):
-            return found
-        incomplete = incomplete or found
-    return incomplete
-
-
-def _readings(name: str, folder: Path, use: Use) -> Iterator[list[Item]]:
-    """The publisher's layout, and then those of the copies that people make of it."""
     if finder := DATASETS[name].finder:
-        yield finder(folder, use.task)
-        return
+        return [item for item in finder(folder, use.task) if use.roles(item)]
     module, download = _module(name), Download(folder)
-    yield list(plain.with_index(module.items(download), folder))
+    found = [item for item in plain.with_index(module.items(download), folder) if use.roles(item)]
+    if _any_usable(found, use):
+        return found
+    # People also pass on repacked copies, and copies with the labels beside the audio.
     if hasattr(module, "repacked_items"):
-        yield module.repacked_items(download)
-    elif "audio" in use.sounds:
-        yield plain.items(folder, use.task)
+        return found or module.repacked_items(download)
+    if "audio" in use.sounds and _any_usable(copy := plain.items(folder, use.task), use):
+        logger.info("%s: not in the layout of %s, so read as a plain folder", folder, name)
+        return [item for item in copy if use.roles(item)]
+    return found
+
+
+def _any_usable(items: Sequence[Item], use: Use) -> bool:
+    return any(not use.lacks(item) for item in items)
 
 
 def is_as_published(name: str, folder: Path) -> bool:

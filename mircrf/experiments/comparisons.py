@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from mircrf.corpora.registry import warn_if_fitted
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.evaluation import OutputFolder
 from mircrf.experiments.results import Row, ScoredTrack
@@ -30,6 +32,16 @@ def output_rows(
             message = f"{folder.folder}: nothing usable for {len(skipped)} track(s) of {data}"
             warnings.warn(f"{message}, such as {skipped[0]}", MircrfWarning, stacklevel=2)
         yield Row(data, system, list(scored.values()), skipped)
+
+
+def warn_if_flattered(layout: str, folder: Path, provenance: Mapping[str, Any]) -> None:
+    """If the shipped model was fitted on this dataset, or on a plain folder of this name."""
+    recipe, name = provenance["recipe"], folder.resolve().name
+    fitted = (data for data in recipe["data"] if data["split"].get("test") != 1)
+    if layout == "folder" and any(Path(data.get("path", "")).name == name for data in fitted):
+        message = f"the shipped model was trained on a corpus called {name}, which flatters it"
+        warnings.warn(f"{message} on any track not marked valid", MircrfWarning, stacklevel=2)
+    warn_if_fitted(layout, recipe["task"])
 
 
 def calibration(pairs: np.ndarray, bounds: Sequence[float], unit: str) -> list[dict[str, float]]:

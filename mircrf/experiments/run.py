@@ -9,7 +9,7 @@ from mircrf.errors import InputError
 from mircrf.experiments.context import Run
 from mircrf.experiments.exports import export
 from mircrf.experiments.overrides import with_overrides
-from mircrf.experiments.recipe import find_recipe, read_recipe, suggestion
+from mircrf.experiments.recipe import find_recipe, read_recipe, shipped_recipes, suggestion
 from mircrf.experiments.results import Results
 from mircrf.storage.atomic import check_writable
 
@@ -45,7 +45,7 @@ def run_recipe(
     task = str(recipe.get("task", ""))
     if task not in _EXPERIMENTS:
         raise InputError(f"{path}: unknown task {task!r}; {suggestion(task, _EXPERIMENTS)}")
-    if data is None and path.stem != f"{task}-demo":
+    if data is None and not _is_demo(path, task):
         raise InputError(f"{path.stem} needs --data DIR, the folder where its paths start")
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: no such folder")
@@ -62,6 +62,15 @@ def run_recipe(
     export(results, output, plots)
     shutil.rmtree(run.checkpoints, ignore_errors=True)
     return results
+
+
+def _is_demo(path: Path, task: str) -> bool:
+    """The task's demo recipe, or a copy of it that names the same data."""
+    demo = shipped_recipes().get(f"{task}-demo")
+    if demo is None or path.stem == demo.stem:
+        return demo is not None
+    tables = read_recipe(path).get("data")
+    return tables is not None and tables == read_recipe(demo).get("data")
 
 
 def _demo_corpus(task: str, cache: Path) -> Path:

@@ -7,6 +7,7 @@ Dask's workers are started and warmed beforehand, as those of a standing cluster
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -113,7 +114,8 @@ def training(billboard, scratch):
     def run(share, *flags):
         output = Path(tempfile.mkdtemp(dir=scratch))
         cost = measure(*recipe, "--set", f"data.1.split={{train={share}}}", "-o", output, *flags)
-        return cost, len(list(output.glob("cache/??/*.zip")))
+        data = json.loads((output / "results.json").read_text())["data"]
+        return cost, data["folder"]["examples"]["train"]
 
     run(0.01)
     (few, some), (many, all_tracks) = run(0.05), run(0.5)

@@ -31,7 +31,7 @@ def beat_tracks(items: Sequence[Item], sound: str, group_by: str | None = None) 
 def unlabelled_tracks(folder: Path) -> list[BeatTrack]:
     no_beats = {"beats": File("no beats", b"", readers.beats)}
     items = [replace(item, files={**item.files, **no_beats}) for item in plain.recordings(folder)]
-    return beat_tracks(items, "audio")
+    return beat_tracks(list(plain.with_index(items)), "audio")
 
 
 def _load(item: Item, sound: str) -> BeatRecording | BeatPiece:

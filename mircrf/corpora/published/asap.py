@@ -50,7 +50,7 @@ def _beats(file: File) -> list[Beat]:
     """Lines of a time, the same again, and `b`, `db` or `bR` before any change of metre or key."""
     times, downbeats = [], []
     for number, line in enumerate(file.text().split("\n"), start=1):
-        if match := re.match(r"\s*(\d+(?:\.\d*)?(?:e-\d+)?)\s+\S+\s+(db|bR|b)\b", line):
+        if match := re.match(r"\s*(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s+\S+\s+(db|bR|b)\b", line):
             times.append(float(match[1]))
             downbeats.append(match[2] == "db")
         elif line.strip():

@@ -52,10 +52,12 @@ def _chroma(file: File) -> Chroma:
     """Rows of a file name or nothing, a time, and 24 values."""
     rows = []
     for number, line in enumerate(file.text().split("\n"), start=1):
-        if not line.strip(", \t"):
+        if not line.strip(",; \t"):
             continue
         try:
-            row = [float(cell.strip('" ')) for cell in line.split(",")[-25:]]
+            row = [
+                float(cell.strip('" ')) for cell in re.split("[,;\t]", line.rstrip(",; \t"))[-25:]
+            ]
         except ValueError:
             row = []
         if len(row) != 25 or min(row) < 0 or not math.isfinite(sum(row)):

@@ -4,7 +4,7 @@ import re
 
 from mircrf.corpora import readers
 from mircrf.corpora.download import Download
-from mircrf.corpora.items import Item, paired
+from mircrf.corpora.items import Item, audio_stem, paired
 
 _NAME = r"(?:gtzan_)?(blues|classical|country|disco|hiphop|jazz|metal|pop|reggae|rock)[._](\d{5})"
 
@@ -12,7 +12,10 @@ _NAME = r"(?:gtzan_)?(blues|classical|country|disco|hiphop|jazz|metal|pop|reggae
 def items(download: Download) -> list[Item]:
     beats = download.find(rf"{_NAME}\.beats", readers.spaced_beats, _key)
     clips = paired(audio=download.audio(_NAME, _key), beats=beats)
-    return [Item(name, files, genre=name.partition("_")[0]) for name, files in clips.items()]
+    return [
+        Item(audio_stem(files, name), files, genre=name.partition("_")[0])
+        for name, files in clips.items()
+    ]
 
 
 def _key(match: re.Match[str]) -> str:

@@ -2,7 +2,7 @@
 
 from mircrf.corpora import readers
 from mircrf.corpora.download import Download
-from mircrf.corpora.items import File, Item, paired
+from mircrf.corpora.items import File, Item, audio_stem, paired
 
 _TAKE = r"(\d\d_[a-z]+\d-\d+-[a-g][b#]?_(?:comp|solo))"
 _SIGNALS = ("_hex", "_hex_cln", "_mix", "_mic")  # the best last
@@ -19,5 +19,7 @@ def items(download: Download) -> list[Item]:
     for take, files in paired(audio=audio, chords=chords, beats=beats).items():
         player, piece, _ = take.split("_")
         style = piece.partition("-")[0][:-1]
-        found.append(Item(take, files, {"artist": player, "piece": piece}, style))
+        found.append(
+            Item(audio_stem(files, take), files, {"artist": player, "piece": piece}, style)
+        )
     return found

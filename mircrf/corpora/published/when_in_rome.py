@@ -14,7 +14,7 @@ def items(download: Download) -> list[Item]:
     ]
     # Many analyses only point to a score that is published elsewhere.
     scored = tuple(track.id for track in tracks)
-    analyses = download.find(r"(?:.*Corpus/)?(.+)/analysis\.txt")
+    analyses = download.find(r"(?:.*/)?Corpus/(.+)/analysis\.txt")
     return found + [
         Item(piece, {"chords": file})
         for piece, file in analyses.items()

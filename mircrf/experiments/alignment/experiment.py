@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mircrf.corpora.registry import warn_if_fitted
 from mircrf.errors import InputError
 from mircrf.experiments.alignment.baselines import BASELINES
 from mircrf.experiments.alignment.corpus import (
@@ -24,7 +23,7 @@ from mircrf.experiments.alignment.fitting import Fitted, fit
 from mircrf.experiments.alignment.preparation import Job
 from mircrf.experiments.alignment.scoring import Outcome, Systems, within_100ms
 from mircrf.experiments.alignment.settings import Recipe
-from mircrf.experiments.comparisons import calibration, output_rows
+from mircrf.experiments.comparisons import calibration, output_rows, warn_if_flattered
 from mircrf.experiments.context import Run
 from mircrf.experiments.evaluation import OutputFolder
 from mircrf.experiments.figures import Figure, Weights
@@ -106,8 +105,9 @@ def run_experiment(run: Run) -> Results:
 def _systems(run: Run, recipe: Recipe, given: AlignmentModel | None, trains: bool) -> Systems:
     evaluation = run.evaluation
     if evaluation.model == "shipped":
-        for layout in dict.fromkeys(source.layout for source in recipe.data):
-            warn_if_fitted(layout, "alignment")
+        for source in recipe.data:
+            if source.split.test or (source.split.train and evaluation.folds):
+                warn_if_flattered(source.layout, run.data / source.path, load_model().provenance)
     given_name = evaluation.given_name(beside_trained=trains)
     return Systems(
         "mircrf" if trains else given_name,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from mircrf.corpora.registry import warn_if_fitted
 from mircrf.errors import InputError
 from mircrf.experiments.beats.baselines import chosen_baselines
 from mircrf.experiments.beats.corpus import Corpus, corpus_jobs, load_corpus
@@ -25,11 +24,12 @@ from mircrf.experiments.beats.scoring import (
 )
 from mircrf.experiments.beats.settings import Recipe
 from mircrf.experiments.cache import content_digest
-from mircrf.experiments.comparisons import calibration, output_rows
+from mircrf.experiments.comparisons import calibration, output_rows, warn_if_flattered
 from mircrf.experiments.context import Run, require_torch
 from mircrf.experiments.evaluation import OutputFolder
 from mircrf.experiments.figures import Figure, Weights
 from mircrf.experiments.results import Results, Row
+from mircrf.experiments.splits import stable_seed
 from mircrf.experiments.tuning import Tuner
 from mircrf.experiments.workers import Mapper
 from mircrf.io.beats import BEAT_SUFFIXES
@@ -110,8 +110,8 @@ def _systems(run: Run, recipe: Recipe, given: BeatModel | None) -> Systems:
     evaluation = run.evaluation
     scored = [s for s in recipe.data if s.split.test or (s.split.train and evaluation.folds)]
     if evaluation.model == "shipped":
-        for layout in dict.fromkeys(source.layout for source in scored):
-            warn_if_fitted(layout, "beats")
+        for source in scored:
+            warn_if_flattered(source.layout, run.data / source.path, load_model().provenance)
     return Systems(
         chosen_baselines(evaluation) if scored else (),
         {name: run.plugin(reference) for name, reference in evaluation.models.items()},
@@ -127,9 +127,11 @@ def _fit(
     run: Run, recipe: Recipe, corpora: Mapping[str, Corpus], jobs: list[Job], l2: float, _: Mapper
 ) -> BeatModel:
     recipe = replace(recipe, trainer=replace(recipe.trainer, l2=l2))
+    # The networks may learn from the `train` shares too, so each fold has its own.
+    own = {name: corpus.trained_on(jobs) for name, corpus in corpora.items()}
+    if limit := recipe.trainer.max_tracks:
+        jobs = sorted(jobs, key=lambda job: stable_seed(recipe.seed, job.track.id))[:limit]
     if recipe.features.rounds:
-        # The networks may learn from the `train` shares too, so each fold has its own.
-        own = {name: corpus.trained_on(jobs) for name, corpus in corpora.items()}
         return train_in_rounds(recipe, own, [prepare(job)[0] for job in jobs], run.cache)
     checkpoint = run.checkpoints / f"{content_digest([l2, [job.key for job in jobs]])}.model"
     with suppress(InputError):

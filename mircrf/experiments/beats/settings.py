@@ -57,11 +57,18 @@ class Features:
 
 
 @dataclass(frozen=True)
+class Trainer(TrainerSettings):
+    """The CRFs have a few dozen weights, so a random `max_tracks` of a large corpus will do."""
+
+    max_tracks: int = 0
+
+
+@dataclass(frozen=True)
 class Recipe:
     data: tuple[Source, ...]
     seed: int = 0
     features: Features = field(default_factory=Features)
-    trainer: TrainerSettings = field(default_factory=TrainerSettings)
+    trainer: Trainer = field(default_factory=Trainer)
 
     def __post_init__(self) -> None:
         layouts = {source.name: source.layout for source in self.data}

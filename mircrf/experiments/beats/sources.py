@@ -72,10 +72,11 @@ def split_tracks(
         rows = f" in rows marked {source.rows!r}" if source.rows else ""
         raise InputError(f"{location}: no tracks in the layout {source.layout!r}{rows}")
     is_fitted = source.split.pretrain or source.split.train
-    reserved = [(track, "test") for track in tracks if is_fitted and track.split == "valid"]
+    valid = {track.id for track in tracks if is_fitted and track.split.lower() == "valid"}
+    reserved = [(track, "test") for track in tracks if track.id in valid]
     if reserved and not in_folds:
         raise InputError(f'{location}: rows marked valid are not for fitting; set rows = "train"')
-    tracks = [track for track in tracks if not (reserved and track.split == "valid")]
+    tracks = [track for track in tracks if track.id not in valid]
     shares = {part: getattr(source.split, part) for part in ("test", "train", "pretrain")}
     groups = [track.group or track.id for track in tracks]
     parts = split_groups(groups, shares, seed)

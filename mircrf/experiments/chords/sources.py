@@ -1,6 +1,6 @@
 """The `[[data]]` tables of a chord recipe, and the tracks that they name."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Literal
@@ -62,13 +62,15 @@ def _tracks(source: Source, location: Path) -> list[Track]:
         has_own_loader = not registry.is_as_published(layout, location)
     else:
         has_own_loader = source.render is not None
-    if has_own_loader:
-        if source.group_by:
-            raise InputError(f"{location}: this form of {layout} has no choice of `group_by`")
-        return list(import_module(f"mircrf.corpora.{layout}").tracks(location))
     sound = "notes" if source.render else "chroma" if layout == "billboard" else "audio"
-    items = registry.usable_items(layout, location, registry.Use("chords", (sound,)))
-    return chord_tracks(items, sound, source.group_by)
+    use = registry.Use("chords", (sound,))
+    if not has_own_loader:
+        return chord_tracks(registry.usable_items(layout, location, use), sound, source.group_by)
+    tracks: list[Track] = import_module(f"mircrf.corpora.{layout}").tracks(location)
+    if not source.group_by:
+        return tracks
+    groups = {i.id: i.group(source.group_by) for i in registry.find_items(layout, location, use)}
+    return [replace(track, group=groups.get(track.id, track.group)) for track in tracks]
 
 
 def split_tracks(
