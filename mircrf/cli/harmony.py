@@ -1,0 +1,88 @@
+"""`mircrf harmony`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mircrf.cli.batch import Output, Plot, Task, run_batch
+from mircrf.cli.parallel import Jobs, Scheduler
+from mircrf.cli.tables import print_table
+
+if TYPE_CHECKING:
+    from mircrf.music.analysed_score import AnalysedScore
+
+
+def command(
+    scores: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="SCORE...",
+            readable=False,
+            show_default=False,
+            help="MusicXML, .mxl, MIDI, kern or ABC; folders of them; or - for standard input.",
+        ),
+    ] = None,
+    output: Output = None,
+    format_name: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="lab, romantext, musicxml, mxl, csv, json, jams, keys, numerals, audacity or "
+            "sonic-visualiser.",
+        ),
+    ] = None,
+    plot: Plot = None,
+    without: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PART", help="Leave out a part, by name or number. May be repeated."),
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
+    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the chords, local keys and Roman numerals of scores."""
+    from mircrf.io.harmony_formats import HARMONY_FORMATS
+    from mircrf.io.scores import SCORE_SUFFIXES
+    from mircrf.tasks.harmony.analysis import Analyst
+
+    analyst = Analyst(without=without or (), model=model)
+    task = Task(
+        "Analysing",
+        HARMONY_FORMATS,
+        lambda path, _: analyst.analyse(path),
+        _show,
+        kind="score",
+        suffixes=SCORE_SUFFIXES,
+    )
+    run_batch(
+        task,
+        scores,
+        output,
+        format_name,
+        also_read=[model],
+        plot=plot,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+
+
+def _show(harmony: "AnalysedScore") -> None:
+    """A key is named where it starts."""
+    print(f"{len(harmony)} chords, mostly in {harmony.key}\n")
+    earlier = ["", *(chord.key for chord in harmony)]
+    rows = [
+        (
+            str(c.bar),
+            f"{c.beat:.3g}",
+            c.key * (c.key != key),
+            c.numeral,
+            c.label,
+            f"{c.confidence:.0%}",
+        )
+        for c, key in zip(harmony, earlier, strict=False)
+    ]
+    print_table(("bar", "beat", "key", "numeral", "chord", "confidence"), rows, align="><<<<")

@@ -1,0 +1,1 @@
+"""Scores with analyses of their harmony: a loader for each layout."""

@@ -1,0 +1,1 @@
+"""Chords, keys and Roman numerals from the notes of a score."""

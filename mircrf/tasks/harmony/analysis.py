@@ -1,0 +1,103 @@
+"""Harmonic analysis from a score's file to its result."""
+
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mircrf.errors import InputError, MircrfWarning
+from mircrf.features.note_frames import follows_its_bars
+from mircrf.io.files import read_bounded
+from mircrf.io.score_musicxml import MAX_SCORE_BYTES
+from mircrf.io.scores import parse_score
+from mircrf.music.passage import Passage
+from mircrf.music.score import Score
+from mircrf.storage.atomic import PathLike
+from mircrf.tasks.harmony.model import load_model
+from mircrf.tasks.harmony.naming import name_chords
+from mircrf.tasks.harmony.result import Harmony
+
+_MAX_QUARTERS = 50_000  # about seven hours
+_ANALYSIS_PART = re.compile(r"\banalys[ie]s\b|\broman\b", re.IGNORECASE)
+
+
+def analyse_harmony(
+    score: PathLike, *, without: Sequence[str | int] = (), model: PathLike | None = None
+) -> Harmony:
+    """Find the chords, local keys and Roman numerals of a score.
+
+    Only the pitched notes count: chord symbols, lyrics and key signatures are not read.
+
+    Parameters
+    ----------
+    score
+        A file of MusicXML, MIDI, kern or ABC. MIDI may be a free performance.
+    without
+        Parts to leave out, each by its name or by its number from 1.
+    model
+        A model from `mircrf run`, in place of the shipped one.
+
+    Raises
+    ------
+    InputError
+        If the score or the model cannot be used.
+
+    Examples
+    --------
+    >>> harmony = analyse_harmony("chorale.musicxml")  # doctest: +SKIP
+    >>> harmony[1].key, harmony[1].numeral  # doctest: +SKIP
+    ('G major', 'IV6')
+    """
+    return Analyst(without=without, model=model).analyse(score)
+
+
+class Analyst:
+    """The model and the options, ready for any number of scores."""
+
+    def __init__(self, *, without: Sequence[str | int] = (), model: PathLike | None = None) -> None:
+        self._without = [without] if isinstance(without, str | int) else list(without)
+        self._model = load_model(model)
+
+    def analyse(self, path: PathLike) -> Harmony:
+        source = read_bounded(path, MAX_SCORE_BYTES, "scores")
+        score = parse_score(source, str(path))
+        passage, to_quarters = as_passage(_without_parts(score, self._without))
+        if passage.end > _MAX_QUARTERS:
+            raise InputError(f"{path}: longer than the limit of {_MAX_QUARTERS} quarters")
+        chords = name_chords(self._model.decode(passage), passage, score, to_quarters)
+        lasting = tuple(chord for chord in chords if chord.end > chord.start)
+        return Harmony(_items=lasting, _score=score, _source=source)
+
+
+def as_passage(score: Score) -> tuple[Passage, Callable[[np.ndarray], np.ndarray]]:
+    """The notes to decode, and the way from their time back to the score's quarters."""
+    passage = Passage.of(score)
+    if score.spellings or follows_its_bars(passage):
+        return passage, np.asarray
+    played = passage.played(2 * score.seconds(passage.starts), 2 * score.seconds(passage.ends))
+    knots = np.unique([0, *(place for place, _ in score.tempos), passage.end + 1])
+    return played, lambda times: np.interp(times, 2 * score.seconds(knots), knots)
+
+
+def _without_parts(score: Score, unwanted: Sequence[str | int]) -> Score:
+    count = max(len(score.part_names), 1 + max(note.part for note in score.notes))
+    names = [*score.part_names, *[""] * count][:count]
+    dropped = set()
+    for wish in map(str, unwanted):
+        found = {n for n in range(count) if wish.casefold() in (str(n + 1), names[n].casefold())}
+        if not found:
+            parts = ", ".join(f"{n + 1} {name}".strip() for n, name in enumerate(names))
+            raise InputError(f"{score.name}: has no part {wish!r}; its parts are {parts}")
+        dropped |= found
+    sounding = {note.part for note in score.notes if not note.grace}
+    for part in sorted(sounding - dropped):
+        if _ANALYSIS_PART.search(names[part]) and sounding - dropped - {part}:
+            message = f"{score.name}: leaving out the part {names[part]!r}, as it is an analysis"
+            warnings.warn(message, MircrfWarning, stacklevel=2)
+            dropped.add(part)
+    if sounding <= dropped:
+        raise InputError(f"{score.name}: no pitched notes are left")
+    notes = tuple(note for note in score.notes if note.part not in dropped)
+    return replace(score, notes=notes)
