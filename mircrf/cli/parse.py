@@ -1,0 +1,90 @@
+"""`mircrf parse`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mircrf.cli.batch import Output, Plot, Task, refuse_overwriting, run_batch
+from mircrf.cli.parallel import Jobs, Scheduler
+
+if TYPE_CHECKING:
+    from mircrf import HarmonyTree
+
+_TYPED_STEM = "progression"
+
+
+def command(
+    chords: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CHORDS | FILE...",
+            show_default=False,
+            help='Such as "Dm7 G7 | Cmaj7"; or .lab files, folders, or - for standard input.',
+        ),
+    ],
+    output: Output = None,
+    format_name: Annotated[
+        str | None, typer.Option("--format", metavar="NAME", help="text, brackets, csv or json.")
+    ] = None,
+    plot: Plot = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
+    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Show which chords of a progression lead to which, as a tree."""
+    from mircrf.io.tree_formats import TREE_FORMATS
+    from mircrf.tasks.trees.model import load_model
+    from mircrf.tasks.trees.parsing import names_a_file, parse_with
+
+    loaded = load_model(model)
+    if chords != ["-"] and not any(map(names_a_file, chords)):
+        _deliver(parse_with(loaded, " ".join(chords)), output, format_name, plot, model)
+        return
+    task: Task[Any] = Task(
+        "Parsing", TREE_FORMATS, lambda path, _: parse_with(loaded, path), print, "chord", (".lab",)
+    )
+    files = list(map(Path, chords))
+    run_batch(
+        task,
+        files,
+        output,
+        format_name,
+        also_read=[model],
+        plot=plot,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+
+
+def _deliver(
+    tree: "HarmonyTree",
+    output: str | None,
+    format_name: str | None,
+    plot: str | None,
+    model: Path | None,
+) -> None:
+    """What `run_batch` does, for chords that come from no file."""
+    from mircrf.io.figures import check_figure_path
+    from mircrf.io.tree_formats import TREE_FORMATS
+
+    default = TREE_FORMATS.choose(format_name)
+    target = None if output == "-" else _target(output, TREE_FORMATS.suffix(default))
+    if picture := _target(plot, ".png"):
+        check_figure_path(picture)
+    refuse_overwriting([target, picture], [model])
+    if target:
+        tree.save(target, format=format_name)
+    else:
+        typer.echo(TREE_FORMATS.encode(default, tree), nl=False)
+    if picture:
+        tree.plot(picture)
+
+
+def _target(destination: str | None, suffix: str) -> Path | None:
+    if destination is None:
+        return None
+    in_folder = destination.endswith(("/", "\\")) or Path(destination).is_dir()
+    return Path(destination, _TYPED_STEM + suffix) if in_folder else Path(destination)

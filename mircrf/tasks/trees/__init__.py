@@ -1,0 +1,1 @@
+"""Harmony trees: which chords of a progression lead to which."""
