@@ -63,7 +63,8 @@ def running_peak(values: np.ndarray, reach: int) -> np.ndarray:
 def mel_filters(window: int, bands: int) -> np.ndarray:
     """(Fourier bins, bands): triangles evenly spaced in mels from 30 to 7,600 Hz."""
     bins = np.log1p(np.fft.rfftfreq(window, 1 / SAMPLE_RATE) / 700)
-    edges, step = np.linspace(*np.log1p(np.array([30, 7600]) / 700), bands + 2, retstep=True)
+    lowest, highest = np.log1p(np.array([30, 7600]) / 700)
+    edges, step = np.linspace(lowest, highest, bands + 2, retstep=True)
     return np.maximum(1 - np.abs(bins[:, None] - edges[1:-1]) / step, 0).astype(np.float32)
 
 

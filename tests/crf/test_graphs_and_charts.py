@@ -73,6 +73,7 @@ def test_pseudo_likelihood_is_each_node_given_the_rest():
     loss = model._loss(X, y)
     weights = loss.layout.average(model.weights_)
     assert loss.evaluate(weights)[0] == pytest.approx(expected)
+    assert model.pseudo_score(X, y) == pytest.approx(-expected / 3)
     assert sum(loss.subset([i]).evaluate(weights)[0] for i in range(3)) == pytest.approx(expected)
     assert_gradient_matches(loss.evaluate, weights, random)
 

@@ -69,6 +69,17 @@ class PairwiseCRF(DiscreteModel):
         """Return (examples, nodes, labels) probabilities, given `allowed`."""
         return np.stack(super().predict_marginals(X, allowed))
 
+    def pseudo_score(self, X: Any, y: Any) -> float:
+        """As `score`, but of each node's label given the others, which needs no inference."""
+
+        def shared_out(scores: PairScores, batch: Batch) -> list[float]:
+            if not _is_complete(batch.targets):
+                raise InputError("a pseudo-likelihood needs every node's label")
+            loss, _ = pseudo_loss(self.edges_, scores, batch.targets)
+            return [-loss / len(batch.indices)] * len(batch.indices)
+
+        return float(np.mean(self._apply(shared_out, X, checks.as_list(y, "y"), "y")))
+
     def _inputs(self, X: Any, n_features: int | None) -> checks.Matrix:
         return checks.as_features(X, "X", ("examples", n_features or "dims"))
 

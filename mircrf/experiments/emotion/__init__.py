@@ -1,0 +1,1 @@
+"""The recipe for emotion, which `mircrf train emotion` runs on a folder."""

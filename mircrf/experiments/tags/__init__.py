@@ -1,0 +1,1 @@
+"""The recipe for tags, which `mircrf train tags` runs on a folder."""

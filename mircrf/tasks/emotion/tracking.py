@@ -1,0 +1,35 @@
+"""From a recording to the course of its emotion."""
+
+from mircrf.features.mood import mood_frames
+from mircrf.io.audio import Audio
+from mircrf.storage.atomic import PathLike
+from mircrf.tasks.emotion.model import EmotionModel, load_model, step_features, step_times
+from mircrf.tasks.emotion.result import Emotion
+
+
+def track_emotion(audio: Audio, sr: float | None = None, *, model: PathLike) -> Emotion:
+    """Follow valence and arousal through a recording, second by second.
+
+    Parameters
+    ----------
+    audio
+        A file, or an array of samples with one or two axes.
+    sr
+        The sample rate of an array.
+    model
+        A file from `mircrf train emotion` or `mircrf run`. None is shipped.
+    """
+    return track_with(load_model(model), audio, sr)
+
+
+def track_with(model: EmotionModel, audio: Audio, sr: float | None = None) -> Emotion:
+    frames = mood_frames(audio, sr)
+    mean, deviation = model(step_features(frames))
+    return Emotion(
+        times=step_times(len(mean)),
+        valence=mean[:, 0],
+        arousal=mean[:, 1],
+        valence_sd=deviation[:, 0],
+        arousal_sd=deviation[:, 1],
+        _duration=frames.seconds,
+    )

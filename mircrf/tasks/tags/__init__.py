@@ -1,0 +1,1 @@
+"""Tags that tend to come together, or to exclude each other."""
