@@ -170,21 +170,31 @@ def threads(model: ChainCRF, data: Data) -> None:
 
 
 def length(model: ChainCRF, data: Data) -> None:
-    """Ten times the frames, as longer sequences and as more of them."""
+    """Ten times the frames, as longer sequences and as more of them.
+
+    The sizes take turns, and the small job runs ten times in a row: the best of a few short runs
+    would escape disturbances that no long run can.
+    """
     n_sequences, n_frames = max(len(data[0]) // 10, 1), len(data[0][0])
-    costs = {}
-    for name, (more, longer) in {"base": (1, 1), "longer": (1, 10), "more": (10, 1)}.items():
-        X, y = make_data(len(model.labels_), n_sequences * more, n_frames * longer)
-        jobs = {"objective": evaluation(model, (X, y)), "predict": partial(model.predict, X)}
-        for job_name, job in jobs.items():
-            elapsed = seconds(job)
-            tracemalloc.start()
-            job()
-            costs[name, job_name] = np.array([elapsed, tracemalloc.get_traced_memory()[1]])
-            tracemalloc.stop()
-            if name != "base":
-                slower, larger = costs[name, job_name] / costs["base", job_name]
-                print(f"  {job_name}, {name}: {slower:.1f}x the time, {larger:.1f}x the memory")
+    sizes = {"base": (1, 1), "longer": (1, 10), "more": (10, 1)}
+    sets = [make_data(len(model.labels_), n_sequences * m, n_frames * n) for m, n in sizes.values()]
+    for name, (base, *larger) in {
+        "objective": [evaluation(model, one) for one in sets],
+        "predict": [partial(model.predict, X) for X, _ in sets],
+    }.items():
+        jobs = [lambda job=base: [job() for _ in range(10)], *larger]
+        times = np.min([[seconds(job, 1) for job in jobs] for _ in range(7)], axis=0)
+        for size, job, elapsed in zip(list(sizes)[1:], larger, times[1:], strict=True):
+            slower, memory = 10 * elapsed / times[0], peak_bytes(job) / peak_bytes(base)
+            print(f"  {name}, {size}: {slower:.1f}x the time, {memory:.1f}x the memory")
+
+
+def peak_bytes(job: Callable[[], object]) -> int:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def main() -> None:
