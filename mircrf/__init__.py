@@ -20,6 +20,16 @@ if TYPE_CHECKING:
     from mircrf.tasks.beats.tracking import track_beats
     from mircrf.tasks.chords.result import Chords
     from mircrf.tasks.chords.transcription import transcribe_chords
+    from mircrf.tasks.emotion.result import Emotion
+    from mircrf.tasks.emotion.tracking import track_emotion
+    from mircrf.tasks.harmony.analysis import analyse_harmony
+    from mircrf.tasks.harmony.result import Harmony
+    from mircrf.tasks.instruments.classification import classify_instruments
+    from mircrf.tasks.instruments.result import Instruments
+    from mircrf.tasks.tags.result import Tags
+    from mircrf.tasks.tags.tagging import predict_tags
+    from mircrf.tasks.trees.parsing import parse_progression
+    from mircrf.tasks.trees.result import HarmonyTree
 
 _HOMES = {
     "AlignedNote": "mircrf.music.aligned_score",
@@ -27,9 +37,19 @@ _HOMES = {
     "Beat": "mircrf.music.beat",
     "Beats": "mircrf.tasks.beats.result",
     "Chords": "mircrf.tasks.chords.result",
+    "Emotion": "mircrf.tasks.emotion.result",
+    "Harmony": "mircrf.tasks.harmony.result",
+    "HarmonyTree": "mircrf.tasks.trees.result",
+    "Instruments": "mircrf.tasks.instruments.result",
     "Segment": "mircrf.music.segment",
+    "Tags": "mircrf.tasks.tags.result",
     "align_score": "mircrf.tasks.alignment.aligning",
+    "analyse_harmony": "mircrf.tasks.harmony.analysis",
+    "classify_instruments": "mircrf.tasks.instruments.classification",
+    "parse_progression": "mircrf.tasks.trees.parsing",
+    "predict_tags": "mircrf.tasks.tags.tagging",
     "track_beats": "mircrf.tasks.beats.tracking",
+    "track_emotion": "mircrf.tasks.emotion.tracking",
     "transcribe_chords": "mircrf.tasks.chords.transcription",
 }
 
@@ -39,13 +59,23 @@ __all__ = [
     "Beat",
     "Beats",
     "Chords",
+    "Emotion",
+    "Harmony",
+    "HarmonyTree",
     "InputError",
+    "Instruments",
     "MircrfError",
     "MircrfWarning",
     "Segment",
+    "Tags",
     "__version__",
     "align_score",
+    "analyse_harmony",
+    "classify_instruments",
+    "parse_progression",
+    "predict_tags",
     "track_beats",
+    "track_emotion",
     "transcribe_chords",
 ]
 

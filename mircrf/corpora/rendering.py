@@ -14,7 +14,6 @@ from mircrf.errors import InputError, MircrfError
 from mircrf.music.note import DRUMS, Note
 
 _SYSTEM_FONT_FOLDERS = ("/usr/share/sounds/sf2", "/usr/share/sounds/sf3", "/usr/share/soundfonts")
-_SYNTH_RATE = 22050
 _CHANNELS = 128
 _DRUM_BANK = 128
 _MODULATION, _ALL_SOUND_OFF = 1, 120
@@ -33,10 +32,15 @@ def find_sound_font(name: str, *folders: Path) -> Path:
 
 
 def render(
-    notes: Sequence[Note], sound_font: Path, *, rate: int, rng: np.random.Generator | None = None
+    notes: Sequence[Note],
+    sound_font: Path,
+    *,
+    rate: int,
+    synth_rate: int = 22050,
+    rng: np.random.Generator | None = None,
 ) -> np.ndarray:
     """Mono samples at `rate`. With `rng`, voices, bows and winds get vibrato and stray in pitch."""
-    synth, font = _synthesiser(sound_font)
+    synth, font = _synthesiser(sound_font, synth_rate)
     voices = sorted({(note.part, note.program) for note in notes})
     channels = {voice: index % _CHANNELS for index, voice in enumerate(voices)}
     stray_cents = {}
@@ -54,7 +58,7 @@ def render(
     events += [(note.start, True, note) for note in notes]
     pieces, written = [], 0
     for seconds, attack, note in sorted(events):
-        if (due := round(seconds * _SYNTH_RATE)) > written:
+        if (due := round(seconds * synth_rate)) > written:
             pieces.append(synth.get_samples(due - written))
             written = due
         channel = channels[note.part, note.program]
@@ -64,14 +68,14 @@ def render(
             synth.noteon(channel, note.pitch, note.velocity)
         else:
             synth.noteoff(channel, note.pitch)
-    pieces.append(synth.get_samples(int(_TAIL_SECONDS * _SYNTH_RATE)))
+    pieces.append(synth.get_samples(int(_TAIL_SECONDS * synth_rate)))
     stereo = np.concatenate(pieces).astype(np.float32)
-    mono = soxr.resample(stereo[0::2] + stereo[1::2], _SYNTH_RATE, rate)
+    mono = soxr.resample(stereo[0::2] + stereo[1::2], synth_rate, rate)
     return np.asarray(mono * (0.9 / max(float(np.abs(mono).max()), 100.0)))
 
 
 @cache
-def _synthesiser(sound_font: Path) -> tuple[Any, int]:
+def _synthesiser(sound_font: Path, synth_rate: int) -> tuple[Any, int]:
     """One per font and process, since a compressed font takes seconds to load."""
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # it prints its library's path under CI
@@ -79,7 +83,7 @@ def _synthesiser(sound_font: Path) -> tuple[Any, int]:
     except ImportError as error:
         raise MircrfError("rendering needs FluidSynth and `pip install mircrf[train]`") from error
     settings = {"synth.reverb.active": 0, "synth.chorus.active": 0, "synth.polyphony": 96}
-    synth = fluidsynth.Synth(gain=0.3, samplerate=_SYNTH_RATE, channels=_CHANNELS, **settings)
+    synth = fluidsynth.Synth(gain=0.3, samplerate=synth_rate, channels=_CHANNELS, **settings)
     font = synth.sfload(str(sound_font))
     if font < 0:
         raise InputError(f"{sound_font}: not a sound font")

@@ -1,0 +1,1 @@
+"""Making solo phrases to train on."""

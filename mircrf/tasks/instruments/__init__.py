@@ -1,0 +1,1 @@
+"""Which instrument plays a solo recording, and when."""

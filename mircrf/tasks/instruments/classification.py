@@ -1,0 +1,76 @@
+"""From a solo recording to its instruments."""
+
+import numpy as np
+
+from mircrf.features.timbre import SAMPLE_RATE
+from mircrf.io.audio import Audio, load_audio
+from mircrf.music.segment import Segment
+from mircrf.storage.atomic import PathLike
+from mircrf.tasks.instruments.hearing import TICK_RATE, runs
+from mircrf.tasks.instruments.model import SILENCE, InstrumentModel, load_model
+from mircrf.tasks.instruments.result import Instruments
+
+_ALTERNATIVES = 2
+
+
+def classify_instruments(
+    audio: Audio, sr: float | None = None, *, model: PathLike | None = None
+) -> Instruments:
+    """Tell which instrument plays when, in a recording of one instrument at a time.
+
+    Parameters
+    ----------
+    audio
+        The path of an audio or video file, or samples: mono, or with channels on either axis.
+    sr
+        The sample rate, for samples only.
+    model
+        A file from ``mircrf train instruments`` or ``mircrf run``. The shipped model knows the
+        bassoon, cello, clarinet, double_bass, flute, guitar, horn, oboe, piano, saxophone,
+        trombone, trumpet, violin and voice, and takes any other sound for one of them.
+
+    Raises
+    ------
+    InputError
+        If the audio or the model cannot be read.
+    """
+    return classify(load_model(model), load_audio(audio, sr, rate=SAMPLE_RATE))
+
+
+def classify(model: InstrumentModel, samples: np.ndarray) -> Instruments:
+    hearing, duration = (
+        model.features.hear(samples),
+        max(round(len(samples) / SAMPLE_RATE, 3), 0.001),
+    )
+    if not hearing.sounding.any():
+        silence = (Segment(0.0, duration, SILENCE, 1.0),)
+        return Instruments(_items=silence, verdict=SILENCE, probability=1.0, probabilities={})
+    opinions = model.opinions(hearing)
+    path, rows = np.full(len(hearing.sounding), -1), np.cumsum(hearing.sounding) - 1
+    path[hearing.sounding] = played = model.timeline.decode(opinions)
+
+    def ranking(first: int, end: int) -> dict[str, float]:
+        chances = model.timeline.verdict(opinions.probabilities[first:end])
+        return {model.labels[n]: round(float(chances[n]), 3) for n in np.argsort(-chances)}
+
+    # A turn is judged as a whole, however many pauses break it.
+    turns = [ranking(*span) for span in runs(played)]
+    turn_of = np.cumsum(np.diff(played, prepend=played[0]) != 0)
+    segments = []
+    for first, end in runs(path):
+        span = first / TICK_RATE, min(end / TICK_RATE, duration)
+        if path[first] < 0:
+            segments.append(Segment(*span, SILENCE, 1.0))
+        else:
+            others = dict(turns[turn_of[rows[first]]])
+            confidence = others.pop(label := model.labels[path[first]])
+            alternatives = tuple(others.items())[:_ALTERNATIVES]
+            segments.append(Segment(*span, label, confidence, alternatives=alternatives))
+    overall, present = ranking(0, len(played)), {segment.label for segment in segments}
+    verdict = next(label for label in overall if label in present)
+    return Instruments(
+        _items=tuple(segment for segment in segments if segment.end > segment.start),
+        verdict=verdict,
+        probability=overall[verdict],
+        probabilities=overall,
+    )

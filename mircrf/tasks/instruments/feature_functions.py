@@ -1,0 +1,38 @@
+"""What the hidden CRF observes: one-second segments of learned features, classic ones or both."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mircrf.features.network import Weights
+from mircrf.features.timbre import NAMES
+from mircrf.tasks.instruments.hearing import TICK_RATE, Hearing, hear
+from mircrf.tasks.instruments.network import DESIGN, embed
+
+
+@dataclass(frozen=True)
+class Features:
+    networks: Sequence[Weights] = ()
+    timbre: bool = True
+
+    @property
+    def width(self) -> int:
+        return len(self.networks) * DESIGN.outputs + self.timbre * len(NAMES)
+
+    def hear(self, samples: np.ndarray) -> Hearing:
+        return hear(samples, inputs=bool(self.networks), timbre=self.timbre)
+
+    def observe(self, hearing: Hearing) -> np.ndarray:
+        """(sounding ticks, frames, `width`). A network sums up a tick in one frame."""
+        parts = [embed(weights, hearing.inputs) for weights in self.networks]
+        parts += [hearing.timbre] * self.timbre
+        shape = (len(hearing.sounding), 1 if self.networks else 5, -1)
+        pooled = [part.reshape(*shape, part.shape[1]).mean(axis=2) for part in parts]
+        return np.concatenate(pooled, axis=2)[hearing.sounding]
+
+
+def segments(observed: np.ndarray, hop: int = TICK_RATE) -> list[np.ndarray]:
+    """A second every `hop` ticks, as (frames, width); all of it if it is shorter."""
+    starts = range(0, max(len(observed) - TICK_RATE + 1, min(len(observed), 1)), hop)
+    return [observed[start : start + TICK_RATE].reshape(-1, observed.shape[2]) for start in starts]
