@@ -19,7 +19,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob(
 GENERATOR = runpy.run_path(str(ROOT / "docs/generate.py"))
 COMMANDS = dict(GENERATOR["commands"]())
 # These need a corpus, a model trained on one, or a cluster; their own tests run them.
-ONLY_PARSED = re.compile(r"^mircrf (run|train|datasets \w)|--(model|jobs|scheduler)\b")
+ONLY_PARSED = re.compile(
+    r"^mircrf (run|train|datasets \w)|--(model (?!tags|emotion)|jobs|scheduler)"
+)
 NAMES = re.compile(r"[\w/-]+\.(?:mp3|flac|wav|ogg|musicxml)\b")
 
 
@@ -59,7 +61,11 @@ def provide(tmp_path, monkeypatch):
     shutil.copy(DEMO, "album/song.ogg")
     shutil.copy(DEMO, "takes/song.ogg")
     shutil.copy(DEMO_LABELS, "reference/song.lab")
+    shutil.copy(DEMO_LABELS, "song.lab")
     Path("reference/song.beats").write_text("0.6\t1\n1.2\t2\n1.8\t3\n")
+    shutil.copy(ROOT / "tests/tags/stored/tags-1.model", "tags.model")
+    shutil.copy(ROOT / "tests/emotion/stored/continuous-1.model", "emotion.model")
+    Path("mine.rntxt").write_text("m1 F: I\nm2 V6\n")
     Path("truth.csv").write_text("score_quarter,seconds\n0,0.6\n")
 
     def provide(text):

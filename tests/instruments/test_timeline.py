@@ -15,7 +15,7 @@ def opinions(rng, strength=2.0):
 def test_the_chain_learns_to_hold_on_and_to_change_in_pauses():
     rng = np.random.default_rng(0)
     timeline = fit_timeline([opinions(rng) for _ in range(20)])
-    assert timeline.stay > 3 and timeline.pause < -3
+    assert timeline.change_after_pause < timeline.change
     trials = [opinions(rng) for _ in range(10)]
     alone = np.mean([one.probabilities.argmax(axis=1) == truth for one, truth in trials])
     assert alone < 0.8 < 0.95 < np.mean([timeline.decode(one) == truth for one, truth in trials])

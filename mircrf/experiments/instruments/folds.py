@@ -14,7 +14,7 @@ from mircrf.experiments.instruments.corpus import Ear, Pool
 from mircrf.experiments.instruments.networks import learn_features
 from mircrf.experiments.instruments.settings import Recipe
 from mircrf.experiments.instruments.turns import taking_turns
-from mircrf.tasks.instruments.feature_functions import Features, segments
+from mircrf.tasks.instruments.feature_functions import Features, judge, segments
 from mircrf.tasks.instruments.model import InstrumentModel
 from mircrf.tasks.instruments.timeline import Opinions
 from mircrf.tasks.instruments.training import Lesson, ModelSettings, draw_lesson, fit_crf
@@ -74,7 +74,7 @@ def try_model(
     taught: set[str],
 ) -> Outcome:
     """Recordings of an instrument that the model has no label for are left out."""
-    systems, trials = {**others, CRF: model.crf.predict_marginals}, []
+    systems, trials = {**others, CRF: partial(judge, model.crf)}, []
     for pool in held_out:
         if pool.instrument in model.labels:
             hearing = ear.examples(pool)[0].hearing
@@ -90,7 +90,7 @@ def _lesson(recipe: Recipe, features: Features, ear: Ear, pools: Sequence[Pool])
 
 
 def _hidden_crf(settings: ModelSettings, seed: int, lesson: Lesson, l2: float) -> Scorer:
-    return fit_crf(lesson, replace(settings, l2=l2), seed).predict_marginals
+    return partial(judge, fit_crf(lesson, replace(settings, l2=l2), seed))
 
 
 def _learners(recipe: Recipe, evaluation: Evaluation) -> dict[str, Learner]:

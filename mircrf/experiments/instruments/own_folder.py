@@ -30,7 +30,7 @@ def train_on_folder(folder: Path, output: Path, jobs: int = 1) -> Results:
         "takes": {"recorded": 30},
         # The classic features keep what the shipped networks learned to ignore.
         "features": {"shipped_networks": True, "timbre": True},
-        "model": {"l2": 30, "segments": 200},
+        "model": {"magnitudes": False, "l2": 30, "segments": 200},
         "report": {"turns": 0},
         "evaluation": {"folds": folds if folds > 1 else 0},
     }

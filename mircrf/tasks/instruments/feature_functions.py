@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mircrf.crf import HiddenCRF
 from mircrf.features.network import Weights
 from mircrf.features.timbre import NAMES
 from mircrf.tasks.instruments.hearing import TICK_RATE, Hearing, hear
@@ -36,3 +37,14 @@ def segments(observed: np.ndarray, hop: int = TICK_RATE) -> list[np.ndarray]:
     """A second every `hop` ticks, as (frames, width); all of it if it is shorter."""
     starts = range(0, max(len(observed) - TICK_RATE + 1, min(len(observed), 1)), hop)
     return [observed[start : start + TICK_RATE].reshape(-1, observed.shape[2]) for start in starts]
+
+
+def with_magnitudes(segments: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Beside each standardised feature, its size, so that a hidden state can have a spread."""
+    return [np.hstack([frames, np.abs(frames)]) for frames in segments]
+
+
+def judge(crf: HiddenCRF, segments: Sequence[np.ndarray]) -> np.ndarray:
+    """(segments, labels) probabilities, from a CRF that was fitted with magnitudes or without."""
+    is_plain = crf.n_features_ == segments[0].shape[1]
+    return crf.predict_marginals(segments if is_plain else with_magnitudes(segments))

@@ -11,7 +11,7 @@ import numpy as np
 from mircrf.crf import HiddenCRF
 from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
-from mircrf.tasks.instruments.feature_functions import Features, segments
+from mircrf.tasks.instruments.feature_functions import Features, judge, segments
 from mircrf.tasks.instruments.hearing import TICK_RATE, Hearing
 from mircrf.tasks.instruments.network import DESIGN
 from mircrf.tasks.instruments.timeline import Opinions, Timeline
@@ -41,7 +41,7 @@ class InstrumentModel:
     def opinions(self, hearing: Hearing) -> Opinions:
         """Of a recording in which something sounds."""
         ticks = np.flatnonzero(hearing.sounding)
-        windows = self.crf.predict_marginals(segments(self.observe(hearing), hop=1))
+        windows = judge(self.crf, segments(self.observe(hearing), hop=1))
         around = (np.arange(len(ticks)) - TICK_RATE // 2).clip(0, len(windows) - 1)
         return Opinions(windows[around], np.diff(ticks, prepend=-1) > 1)
 
@@ -78,18 +78,24 @@ def _build(header: dict[str, Any], arrays: Arrays) -> InstrumentModel:
     networks = [_network(within(f"network{index}", arrays)) for index in range(header["networks"])]
     features, standard = Features(networks, bool(header["timbre"])), arrays["standard"]
     crf = HiddenCRF._from_state(header["crf"], within("crf", arrays))
-    if crf.n_features_ != features.width or standard.shape != (2, features.width):
+    if crf.n_features_ not in (features.width, 2 * features.width) or standard.shape != (
+        2,
+        features.width,
+    ):
         raise ValueError("its CRF expects other features")
     if not all(isinstance(label, str) and label != SILENCE for label in crf.labels_):
         raise ValueError("its labels are not names of instruments")
     stored = header["timeline"]
-    views, certainty = (tuple(map(float, stored[name])) for name in ("views", "certainty"))
-    timeline = Timeline(views, float(stored["stay"]), float(stored["pause"]), certainty)
-    numbers = [*views, *certainty, timeline.stay, timeline.pause, *standard.ravel()]
-    if (len(views), len(certainty)) != (3, 2) or not (
-        np.isfinite(numbers).all() and standard[1].all()
+    numbers = [
+        float(n) for n in (stored["change"], stored["change_after_pause"], *stored["certainty"])
+    ]
+    if (
+        len(numbers) != 4
+        or not np.isfinite([*numbers, *standard.ravel()]).all()
+        or 0 in standard[1]
     ):
         raise ValueError("its timeline or its scales are damaged")
+    timeline = Timeline(numbers[0], numbers[1], tuple(numbers[2:]))
     return InstrumentModel(features, standard, crf, timeline, header["provenance"])
 
 

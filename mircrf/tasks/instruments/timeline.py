@@ -4,17 +4,18 @@ Everything here sees only the ticks that sound, so a pause does not make the cha
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.crf import ChainCRF, best_path
+from mircrf.crf import LogisticRegression, best_path
 from mircrf.features.network import log_softmax
-from mircrf.tasks.instruments.hearing import TICK_RATE, runs
+from mircrf.tasks.instruments.hearing import runs
 
 _DOUBT = 0.01  # added to every probability, since an unheard source can fool the classifier
-_NEAR_TICKS = 3 * TICK_RATE
+_CHANGES = (10.0, 20.0, 35.0, 50.0, 70.0, 100.0)
+_SHARES_AFTER_PAUSE = (1.0, 0.7, 0.4)
 
 
 class Opinions(NamedTuple):
@@ -26,18 +27,16 @@ class Opinions(NamedTuple):
 class Timeline:
     """No weight belongs to an instrument, so one set serves any list of them.
 
-    `views` weigh the opinions of a tick, of its neighbourhood and of the whole recording. `stay`
-    rewards keeping the instrument, and `pause` is added to it after a pause.
+    A change of instrument costs `change`, or `change_after_pause`, in summed log probability.
     """
 
-    views: tuple[float, ...] = (0.1, 0.0, 0.0)
-    stay: float = 7.0
-    pause: float = -2.0
-    certainty: tuple[float, ...] = (0.5, 0.5)
+    change: float = 70.0
+    change_after_pause: float = 28.0
+    certainty: tuple[float, ...] = (0.7, 0.7)
 
     def decode(self, opinions: Opinions) -> np.ndarray:
-        unary = np.tensordot(self.views, _views(opinions.probabilities), 1)
-        stay = self.stay + self.pause * opinions.after_pause[:, None]
+        unary = np.log(opinions.probabilities + _DOUBT)
+        stay = np.where(opinions.after_pause, self.change_after_pause, self.change)[:, None]
         return best_path(unary, np.zeros((unary.shape[1],) * 2), stay=stay)[0]
 
     def verdict(self, probabilities: np.ndarray) -> np.ndarray:
@@ -46,45 +45,32 @@ class Timeline:
 
 
 def fit_timeline(examples: Sequence[tuple[Opinions, np.ndarray]]) -> Timeline:
-    """`examples` pair a true label for each tick with opinions on sources that were not heard."""
-    n_labels = examples[0][0].probabilities.shape[1]
-    X = [np.column_stack([*_views(one.probabilities), one.after_pause]) for one, _ in examples]
-    chain = _tied(3, n_labels, extra_rows=1).set_params(
-        transition_tying=np.eye(n_labels, dtype=int) - 1, stay_features=[3 * n_labels], stay_tying=0
-    )
-    weights = chain.fit(X, [truth for _, truth in examples]).weights_
-    turns = [
-        (_summaries(one.probabilities[start:end]).reshape(1, -1), truth[start : start + 1])
-        for one, truth in examples
-        for start, end in runs(truth)
+    """`examples` pair a true label for each tick with opinions on sources that were not heard.
+
+    The costs are those that get most ticks right. Fitted by likelihood, they would miss half of
+    the changes: errors last for seconds, so the chain would learn to distrust every opinion.
+    """
+
+    def right_ticks(timeline: Timeline) -> int:
+        return sum(int((timeline.decode(one) == truth).sum()) for one, truth in examples)
+
+    candidates = [
+        Timeline(cost, cost * share) for cost in _CHANGES for share in _SHARES_AFTER_PAUSE
     ]
-    certainty = _tied(2, n_labels).fit(*zip(*turns, strict=True)).weights_["observation"]
-    return Timeline(
-        views=tuple(weights["observation"][:-1:n_labels, 0].tolist()),
-        stay=float(weights["transition"][0, 0]),
-        pause=float(weights["stay"][0, 0]),
-        certainty=tuple(certainty[::n_labels, 0].tolist()),
-    )
+    return replace(max(candidates, key=right_ticks), certainty=_fit_certainty(examples))
 
 
-def _views(probabilities: np.ndarray) -> np.ndarray:
-    sums = np.cumsum(np.pad(probabilities, [(1, 0), (0, 0)]), axis=0, dtype=float)
-    ticks = np.arange(len(probabilities))
-    first, end = (ticks - _NEAR_TICKS).clip(min=0), (ticks + _NEAR_TICKS + 1).clip(max=len(ticks))
-    near = (sums[end] - sums[first]) / (end - first)[:, None]
-    return np.log(
-        np.stack(np.broadcast_arrays(probabilities, near, sums[-1] / len(ticks))) + _DOUBT
-    )
+def _fit_certainty(examples: Sequence[tuple[Opinions, np.ndarray]]) -> tuple[float, ...]:
+    """One weight for each summary of a turn, by which a label heeds its own column."""
+    turns = [(one, truth, *span) for one, truth in examples for span in runs(truth)]
+    X = np.array([_summaries(one.probabilities[start:end]) for one, _, start, end in turns])
+    _, n_summaries, n_labels = X.shape
+    own = np.kron(np.arange(1, n_summaries + 1)[:, None], np.eye(n_labels, dtype=int)) - 1
+    model = LogisticRegression(labels=range(n_labels), l2=0.1, observation_tying=own, bias_tying=-1)
+    model.fit(X.reshape(len(X), -1), [truth[start] for _, truth, start, _ in turns])
+    return tuple(model.weights_["observation"][::n_labels, 0].tolist())
 
 
 def _summaries(probabilities: np.ndarray) -> np.ndarray:
     raised = probabilities + _DOUBT
     return np.stack([np.log(raised).mean(axis=0), np.log(raised.mean(axis=0))])
-
-
-def _tied(n_views: int, n_labels: int, extra_rows: int = 0) -> ChainCRF:
-    """A CRF with one weight for each view, by which a label heeds its own column."""
-    own = np.kron(np.arange(1, n_views + 1)[:, None], np.eye(n_labels, dtype=int))
-    unused = {f"{block}_tying": -1 for block in ("bias", "start", "end", "transition")}
-    tying = np.pad(own, [(0, extra_rows), (0, 0)]) - 1
-    return ChainCRF(labels=range(n_labels), l2=0.1, observation_tying=tying).set_params(**unused)

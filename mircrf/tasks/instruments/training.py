@@ -8,7 +8,7 @@ import numpy as np
 
 from mircrf.crf import HiddenCRF
 from mircrf.errors import InputError
-from mircrf.tasks.instruments.feature_functions import Features, segments
+from mircrf.tasks.instruments.feature_functions import Features, segments, with_magnitudes
 from mircrf.tasks.instruments.hearing import Hearing
 
 # The share of an instrument's training that each kind of sound gets, where it has them all.
@@ -26,6 +26,7 @@ class Example:
 @dataclass(frozen=True)
 class ModelSettings:
     hidden_states: int = 3
+    magnitudes: bool = True
     l2: float = 10.0
     segments: int = 400  # of each instrument
     max_iter: int = 200
@@ -88,4 +89,4 @@ def fit_crf(lesson: Lesson, settings: ModelSettings, seed: int) -> HiddenCRF:
         tol=1e-3,
         seed=seed,
     )
-    return crf.fit(lesson.X, lesson.y)
+    return crf.fit(with_magnitudes(lesson.X) if settings.magnitudes else lesson.X, lesson.y)
