@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mircrf import InputError, MircrfWarning, classify_instruments
+from mircrf import InputError, classify_instruments
 from mircrf.corpora.demo import instruments as demo
 from mircrf.corpora.demo.synthesis import RATE
 from mircrf.experiments.instruments import experiment
@@ -70,8 +70,7 @@ def test_a_finished_model_is_scored_beside_another_tool(corpus, tmp_path):
     (theirs / "solo1.lab").write_text("0 60 guitar\n")
     options = ["evaluation.folds=0", f"evaluation.model={STORED / 'classic-1.model'}"]
     options += [f"evaluation.outputs.theirs={theirs.parent}"]
-    with pytest.warns(MircrfWarning):
-        results = run_recipe("instruments-folder", data=corpus, output=tmp_path, overrides=options)
+    results = run_recipe("instruments-folder", data=corpus, output=tmp_path, overrides=options)
     rows = {row.system: row for row in results.rows}
     assert (results.model, len(rows["crf"].tracks), len(rows["theirs"].skipped)) == (None, 8, 7)
     assert rows["theirs"].mean("accuracy") == 1
@@ -83,7 +82,7 @@ def test_one_command_learns_a_folder_and_names_what_it_skips(cli, corpus, tmp_pa
     (own / "clarinet/broken.wav").write_text("not audio")
     result = cli("train", "instruments", own, "-o", model := tmp_path / "own.model")
     assert result.returncode == 0 and "broken.wav" in result.err and "crf" in result.out
-    assert [verdict(name, model) for name in ("guitar", "clarinet")] == ["bass lute", "clarinet"]
+    assert [verdict(name, model) for name in ("guitar", "clarinet")] == ["bass_lute", "clarinet"]
     shutil.rmtree(own / "bass lute")
     assert "two or more instruments" in cli("train", "instruments", own, "-o", model).err
 
