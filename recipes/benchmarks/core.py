@@ -165,7 +165,10 @@ def viterbi(model: ChainCRF, data: Data) -> None:
 
 
 def threads(model: ChainCRF, data: Data) -> None:
-    one, two = (seconds(evaluation(model, data, n), 8, time.perf_counter) for n in (1, 2))
+    jobs, times, deadline = [evaluation(model, data, n) for n in (1, 2)], [], time.monotonic() + 15
+    while time.monotonic() < deadline:  # They take turns, so that both meet the quiet moments.
+        times.append([seconds(job, 2, time.perf_counter) for job in jobs])
+    one, two = np.min(times, axis=0)
     print(f"  one thread {one:.3f} s, two threads {two:.3f} s: {one / two:.2f}x")
 
 

@@ -97,8 +97,7 @@ def _scaled_expectations(
         shifted = np.subtract(logs, shift, dtype=dtype, order="C")
         return np.exp(np.maximum(shifted, least, out=shifted), out=shifted)
 
-    unary, peaks = recursions.subtract_peaks(np.ascontiguousarray(scores.unary, dtype), least)
-    np.exp(unary, out=unary)
+    unary, peaks = recursions.exp_below_peaks(np.ascontiguousarray(scores.unary, dtype), least)
     top = dtype.type(np.nan_to_num(scores.transition.max(), neginf=0))
     moves, stays = exponentiate(scores.transition, top), unary[:0]
     if scores.stay is not None:

@@ -6,10 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 
-def subtract_peaks(scores: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row less its maximum, but no lower than `least`; and the maxima."""
+def exp_below_peaks(scores: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return exp of each row less its maximum, but of no less than `least`; and the maxima."""
     peaks = scores.max(axis=1)
-    return np.maximum(scores - peaks[:, None], least), peaks
+    shifted = np.maximum(scores - peaks[:, None], least)
+    return np.exp(shifted, out=shifted), peaks
 
 
 def forward_backward(

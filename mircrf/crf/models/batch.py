@@ -12,12 +12,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mircrf.crf.checks import Matrix, is_sparse
+from mircrf.crf.inference.clamping import Clamp
 from mircrf.errors import InputError
 
 Result = TypeVar("Result")
 
-# The table of a batch should fit the cache if it can, and must not exhaust the memory.
-_CACHED_CELLS, _MOST_CELLS = 2**19, 2**24
+# The tables of a batch should fit the cache if they can, or else what `keep_freed_memory` keeps.
+# They must not exhaust the memory.
+_CACHED_CELLS, _KEPT_CELLS, _MOST_CELLS = 2**19, 3 * 2**20, 2**24
 
 
 @dataclass
@@ -31,6 +33,11 @@ class Batch:
     def known(self) -> np.ndarray:
         """The label of each row of the mask that allows just one, and -1 elsewhere."""
         return np.where(self.targets.sum(axis=1) == 1, self.targets.argmax(axis=1), -1)
+
+    @cached_property
+    def clamp(self) -> Clamp:
+        """The mask as a dense chain needs it."""
+        return Clamp(self.offsets, self.known, self.targets.shape[1], self.targets)
 
     def split(self, frames: np.ndarray) -> list[np.ndarray]:
         return [frames[first:end] for first, end in pairwise(self.offsets)]
@@ -80,9 +87,14 @@ def group_by_length(
     order = np.argsort(np.negative(lengths), kind="stable")
     cells = np.cumsum([0, *np.take(lengths, order)]) * width
     # Rows are multiplied in pairs, and a matrix too large for the cache should serve more of them.
-    enough_sequences = 2 * min(max(width // 64, 1), 32)
-    n_groups = min(cells[-1] // max(_CACHED_CELLS, least_cells), len(order) // enough_sequences)
-    n_groups = n_threads * math.ceil(max(n_groups, cells[-1] / _MOST_CELLS, 1) / n_threads)
+    enough_sequences = 2 * min(max(width // 64, 2), 32)
+    n_groups = max(
+        min(cells[-1] // max(_CACHED_CELLS, least_cells), len(order) // enough_sequences),
+        min(cells[-1] // max(_KEPT_CELLS, least_cells), len(order) // 2),
+        cells[-1] / _MOST_CELLS,
+        1,
+    )
+    n_groups = n_threads * math.ceil(n_groups / n_threads)
     cuts = np.searchsorted(cells[:-1], np.arange(1, n_groups) * cells[-1] / n_groups)
     return [group.tolist() for group in np.split(order, cuts) if len(group)]
 

@@ -40,17 +40,16 @@ class Likelihood:
     def evaluate(self, weights: np.ndarray, *, best: bool = False) -> tuple[float, np.ndarray]:
         def of_batch(potentials: Any, batch: Batch) -> tuple[float, Any]:
             free, expected = self.model._infer(potentials, batch, best=best)
-            clamped, observed = self._clamped(potentials, batch, best=best)
-            for surplus, part in zip(expected, observed, strict=True):
-                if surplus is not None:
-                    surplus -= part
+            clamped = self.model._subtract_clamped(expected, potentials, batch, best)
+            batch.require_possible(clamped, self.model._CONSTRAINTS)
             return (free - clamped).sum(), expected
 
         return self._total(of_batch, weights)
 
     def observe(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
         def of_batch(potentials: Any, batch: Batch) -> tuple[float, Any]:
-            clamped, observed = self._clamped(potentials, batch)
+            clamped, observed = self.model._infer_clamped(potentials, batch)
+            batch.require_possible(clamped, self.model._CONSTRAINTS)
             return clamped.sum(), observed
 
         return self._total(of_batch, weights)
@@ -71,11 +70,6 @@ class Likelihood:
             for batch in self.batches
         }
         return lambda vector: self._total(lambda p, batch: (0, bend[id(batch)](p)), vector)[1]
-
-    def _clamped(self, potentials: Any, batch: Batch, *, best: bool = False) -> tuple[Any, Any]:
-        totals, marginals = self.model._infer_clamped(potentials, batch, best=best)
-        batch.require_possible(totals, self.model._CONSTRAINTS)
-        return totals, marginals
 
     @cached_property
     def _dtype(self) -> np.dtype:

@@ -118,6 +118,14 @@ class LogLinearModel(Estimator):
         """`_infer` over the structures that agree with the batch's targets."""
         raise NotImplementedError
 
+    def _subtract_clamped(self, marginals: Any, potentials: Any, batch: Batch, best: bool) -> Any:
+        """Take the marginals of `_infer_clamped` off these, and return its totals."""
+        totals, observed = self._infer_clamped(potentials, batch, best=best)
+        for surplus, part in zip(marginals, observed, strict=True):
+            if surplus is not None:
+                surplus -= part
+        return totals
+
     def _curvature(self, potentials: Any, batch: Batch) -> Callable[[Any], Any]:
         """For Newton's method: the product with the loss's Hessian in the potentials."""
         raise NotImplementedError

@@ -7,7 +7,7 @@ import numpy as np
 
 from mircrf.crf import checks
 from mircrf.crf.inference import alternatives, chain, graph
-from mircrf.crf.inference.clamping import clamped_expectations
+from mircrf.crf.inference.clamping import Clamp
 from mircrf.crf.inference.graph import GraphScores
 from mircrf.crf.inference.state_graph import StateGraph
 from mircrf.crf.models.batch import Batch, Dataset
@@ -116,9 +116,14 @@ class DenseChain(PathModel):
         if not best:
             return chain.expectations(potentials, batch.offsets)
         _, path = chain.best_paths(potentials, batch.offsets)
-        return clamped_expectations(potentials, batch.offsets, path)
+        return Clamp(batch.offsets, path, len(potentials.transition)).expectations(potentials)
 
     def _infer_clamped(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
         if best and batch.known.min() < 0:
             return super()._infer_clamped(potentials, batch, best=True)
-        return clamped_expectations(potentials, batch.offsets, batch.known, batch.targets)
+        return batch.clamp.expectations(potentials)
+
+    def _subtract_clamped(self, marginals: Any, potentials: Any, batch: Batch, best: bool) -> Any:
+        if best:
+            return super()._subtract_clamped(marginals, potentials, batch, best)
+        return batch.clamp.add_expectations(potentials, marginals, -1)  # spares a table of zeros

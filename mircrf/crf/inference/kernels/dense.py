@@ -2,27 +2,9 @@
 
 import numpy as np
 
+from mircrf.crf.inference.kernels.exponential import exp_below_peaks as exp_below_peaks
 from mircrf.crf.inference.kernels.jit import kernel, larger
 from mircrf.crf.inference.kernels.product import multiply, pack
-
-
-def subtract_peaks(scores: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-    shifted, peaks = np.empty_like(scores), np.empty(len(scores), scores.dtype)
-    _subtract_peaks(scores, scores.dtype.type(least), shifted, peaks)
-    return shifted, peaks
-
-
-@kernel
-def _subtract_peaks(
-    scores: np.ndarray, least: float, shifted: np.ndarray, peaks: np.ndarray
-) -> None:
-    for t in range(len(scores)):
-        peak = scores[t, 0]
-        for j in range(scores.shape[1]):
-            peak = larger(peak, scores[t, j])
-        peaks[t] = peak
-        for j in range(scores.shape[1]):
-            shifted[t, j] = max(least, scores[t, j] - peak)
 
 
 def forward_backward(
