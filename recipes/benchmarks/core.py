@@ -67,13 +67,13 @@ def crfsuite_items(x: np.ndarray) -> pycrfsuite.ItemSequence:
     )
 
 
-def train_crfsuite(data: Data, path: Path) -> float:
+def train_crfsuite(data: Data, path: Path, iterations: int = 3) -> float:
     """Return the seconds of one objective and gradient, by CRFsuite's own CPU clock."""
     trainer = pycrfsuite.Trainer(verbose=False)
     for x, y in zip(*data, strict=True):
         trainer.append(crfsuite_items(x), y.astype(str).tolist())
     complete = {"feature.possible_states": True, "feature.possible_transitions": True}
-    trainer.set_params({"max_iterations": 3, "feature.minfreq": -1e9, **complete})
+    trainer.set_params({"max_iterations": iterations, "feature.minfreq": -1e9, **complete})
     trainer.train(str(path))
     return min(
         step["time"] / step["linesearch_trials"] for step in trainer.logparser.iterations[1:]
@@ -129,12 +129,13 @@ def report(times: dict[str, float], operations: float) -> None:
 
 def objective(model: ChainCRF, data: Data) -> None:
     n = len(model.labels_)
+    repeats = max(300 // n, 3)  # A short job needs more tries to meet a quiet moment.
     with tempfile.TemporaryDirectory() as folder:
-        times = {"CRFsuite": train_crfsuite(data, Path(folder, "model"))}
+        times = {"CRFsuite": train_crfsuite(data, Path(folder, "model"), repeats)}
     times |= time_pytorch_crf("objective", data, n)
     for dtype in ("float64", "float32"):
         typed = [x.astype(dtype) for x in data[0]], data[1]
-        times[f"mircrf {dtype}"] = seconds(evaluation(model, typed))
+        times[f"mircrf {dtype}"] = seconds(evaluation(model, typed), 3 * repeats)
     # Three products with the transitions and two with the features.
     report(times, sum(map(len, data[1])) * 2 * (3 * n * n + 2 * DIMS * n))
 
