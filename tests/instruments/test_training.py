@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mircrf import InputError, classify_instruments
+from mircrf import InputError, MircrfWarning, classify_instruments
 from mircrf.corpora.demo import instruments as demo
 from mircrf.corpora.demo.synthesis import RATE
 from mircrf.experiments.instruments import experiment
@@ -70,7 +70,9 @@ def test_a_finished_model_is_scored_beside_another_tool(corpus, tmp_path):
     (theirs / "solo1.lab").write_text("0 60 guitar\n")
     options = ["evaluation.folds=0", f"evaluation.model={STORED / 'classic-1.model'}"]
     options += [f"evaluation.outputs.theirs={theirs.parent}"]
-    results = run_recipe("instruments-folder", data=corpus, output=tmp_path, overrides=options)
+    (theirs / "solo2.lab").write_text("guitar, I think\n")
+    with pytest.warns(MircrfWarning, match=r"skipped for theirs|nothing usable for 7"):
+        results = run_recipe("instruments-folder", data=corpus, output=tmp_path, overrides=options)
     rows = {row.system: row for row in results.rows}
     assert (results.model, len(rows["crf"].tracks), len(rows["theirs"].skipped)) == (None, 8, 7)
     assert rows["theirs"].mean("accuracy") == 1

@@ -48,7 +48,7 @@ class Clamp:
             totals, marginals = expectations(stretches, np.append(self._firsts, len(inside)))
             log_z += self._by_sequence(inside[self._firsts], totals)
             for total, part in zip(counts, marginals, strict=True):
-                if total is not None:
+                if total is not None and part is not None:
                     total[slice(None) if total is counts.transition else inside] += sign * part
         return log_z
 

@@ -10,6 +10,7 @@ import numpy as np
 from mircrf.corpora.instruments import LAYOUTS
 from mircrf.corpora.registry import warn_if_fitted
 from mircrf.errors import InputError
+from mircrf.experiments.comparisons import output_rows
 from mircrf.experiments.context import Run, require_torch
 from mircrf.experiments.figures import Curve, Figure
 from mircrf.experiments.instruments import scoring
@@ -21,6 +22,7 @@ from mircrf.experiments.results import Results, Row
 from mircrf.experiments.splits import fold_of
 from mircrf.experiments.workers import Mapper
 from mircrf.io.segments import ANNOTATION_SUFFIXES, read_segments
+from mircrf.tasks.instruments.evaluation import INSTRUMENTS
 from mircrf.tasks.instruments.hearing import TICK_RATE
 from mircrf.tasks.instruments.model import SHIPPED_MODEL, load_model
 from mircrf.tasks.instruments.timeline import Timeline, fit_timeline
@@ -129,19 +131,22 @@ def _other_tools(
     run: Run, recipe: Recipe, data: str, trials: Sequence[scoring.Trial], ear: Ear
 ) -> list[Row]:
     """A row for each folder of timelines, judged where the recording sounds."""
-    rows = []
-    for system, folder in run.other_outputs(sorted(ANNOTATION_SUFFIXES)).items():
-        files, chosen = folder.files_for([trial.pool.id for trial in trials], recipe.data.name), {}
-        for trial in (trial for trial in trials if trial.pool.id in files):
-            times = (np.flatnonzero(ear.examples(trial.pool)[0].hearing.sounding) + 0.5) / TICK_RATE
-            chosen[trial.pool.id] = columns = np.full(len(times), -1)
-            for segment in read_segments(files[trial.pool.id]):
-                if segment.label in trial.labels:
-                    inside = (times >= segment.start) & (times < segment.end)
-                    columns[inside] = trial.labels.index(segment.label)
-        judged = [trial for trial in trials if trial.pool.id in chosen]
-        row = scoring.scored(data, system, judged, lambda t, _, c=chosen: c[t.pool.id], ())  # type: ignore[misc]
-        rows.append(replace(row, skipped=[t.pool.id for t in trials if t.pool.id not in chosen]))
+    by_id, rows = {trial.pool.id: trial for trial in trials}, []
+
+    def score(name: str, path: Path) -> dict[str, float]:
+        pool = by_id[name].pool
+        times = (np.flatnonzero(ear.examples(pool)[0].hearing.sounding) + 0.5) / TICK_RATE
+        right = np.zeros(len(times), bool)
+        for segment in read_segments(path, INSTRUMENTS):
+            right[(times >= segment.start) & (times < segment.end)] = (
+                segment.label == pool.instrument
+            )
+        return {"accuracy": float(right.mean())}
+
+    folders = run.other_outputs(sorted(ANNOTATION_SUFFIXES))
+    for row in output_rows(folders, recipe.data.name, data, {name: name for name in by_id}, score):
+        scores = {track.id: track.scores for track in row.tracks}
+        rows.append(replace(row, tracks=scoring.weighted([by_id[n] for n in scores], scores)))
     return rows
 
 

@@ -74,7 +74,8 @@ def try_model(
     taught: set[str],
 ) -> Outcome:
     """Recordings of an instrument that the model has no label for are left out."""
-    systems, trials = {**others, CRF: partial(judge, model.crf)}, []
+    systems: dict[str, Scorer] = {**others, CRF: partial(judge, model.crf)}
+    trials = []
     for pool in held_out:
         if pool.instrument in model.labels:
             hearing = ear.examples(pool)[0].hearing

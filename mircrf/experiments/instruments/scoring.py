@@ -1,7 +1,7 @@
 """Mean accuracy over the instruments: for each second, along the timeline, and of the verdict."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -36,29 +36,36 @@ def solo_rows(data: str, tried: Tried, subset: Sequence[str]) -> list[Row]:
 
     deciders = {system: by_second(system) for system in (trials[0].scores if trials else ())}
     deciders |= {"timeline": along_timeline, "verdict": verdict} if trials else {}
-    return [scored(data, system, trials, decide, subset) for system, decide in deciders.items()]
+    return [_scored(data, system, trials, decide, subset) for system, decide in deciders.items()]
 
 
-def scored(
+def _scored(
     data: str, system: str, trials: Sequence[Trial], decide: Decider, subset: Sequence[str]
 ) -> Row:
+    untaught = {trial.pool.instrument for trial in trials if not trial.is_taught}
+    scores = {}
+    for trial in trials:
+        pool, truth = trial.pool, trial.labels.index(trial.pool.instrument)
+        own = {"accuracy": np.mean(decide(trial, np.ones(len(trial.labels), bool)) == truth)}
+        if untaught and pool.instrument not in untaught:
+            own["taught"] = own["accuracy"]
+        if pool.instrument in subset:
+            own["subset"] = np.mean(decide(trial, np.isin(trial.labels, subset)) == truth)
+        scores[pool.id] = {measure: float(value) for measure, value in own.items()}
+    return Row(data, system, weighted(trials, scores))
+
+
+def weighted(trials: Sequence[Trial], scores: Mapping[str, dict[str, float]]) -> list[ScoredTrack]:
     """An instrument's recordings share a weight of 1 by their length."""
     totals: Counter[str] = Counter()
     for trial in trials:
         totals[trial.pool.instrument] += trial.pool.ticks
-    untaught = {trial.pool.instrument for trial in trials if not trial.is_taught}
     tracks = []
-    for trial in trials:
-        pool, truth = trial.pool, trial.labels.index(trial.pool.instrument)
-        scores = {"accuracy": np.mean(decide(trial, np.ones(len(trial.labels), bool)) == truth)}
-        if untaught and pool.instrument not in untaught:
-            scores["taught"] = scores["accuracy"]
-        if pool.instrument in subset:
-            scores["subset"] = np.mean(decide(trial, np.isin(trial.labels, subset)) == truth)
+    for pool in (trial.pool for trial in trials):
         group = f"{pool.source} {pool.instrument}" if pool.group != pool.id else pool.id
-        shares = {measure: float(value) for measure, value in scores.items()}
-        tracks.append(ScoredTrack(pool.id, group, pool.ticks / totals[pool.instrument], shares))
-    return Row(data, system, tracks)
+        weight = pool.ticks / totals[pool.instrument]
+        tracks.append(ScoredTrack(pool.id, group, weight, scores[pool.id]))
+    return tracks
 
 
 def turn_rows(data: str, tried: Tried) -> list[Row]:
