@@ -137,7 +137,7 @@ def _penalties(
             partial(accuracy, learn),
             real,
             [str(pool.group) for pool in real],
-            default=recipe.report.baseline_l2.get(name, recipe.model.l2),
+            default=recipe.model.l2,
             seed=recipe.seed,
         )
     return dict.fromkeys(learners, chosen[CRF]) | chosen

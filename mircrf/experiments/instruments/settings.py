@@ -59,7 +59,6 @@ class Report:
     subset: tuple[str, ...] = ()  # also score the choice among these instruments alone
     hidden_states: tuple[int, ...] = ()  # also fit with each of these numbers
     turns: int = 10  # recordings in which instruments take turns, for each fold
-    baseline_l2: dict[str, float] = field(default_factory=dict)  # by default, the CRF's
 
 
 @dataclass(frozen=True)
