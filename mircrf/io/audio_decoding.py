@@ -61,8 +61,11 @@ def _decode_with_av(stream: BinaryIO, name: str, max_hours: float) -> Iterator[B
     import av
 
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+    # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told not to.
+    is_old = int(av.__version__.split(".")[0]) < 19
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if is_old else {}
     try:
-        with av.open(stream, "r", options=options, metadata_errors="ignore") as container:
+        with av.open(stream, "r", options=options, **lenient) as container:
             if not container.streams.audio:
                 raise InputError(f"{name}: has no audio track")
             stated, is_guess = _stated_seconds(container) if stream.seekable() else (0.0, True)
@@ -95,7 +98,7 @@ def _stated_seconds(container: "av.container.InputContainer") -> tuple[float, bo
     else:  # The picture of a video may go on after its sound.
         seconds = (container.duration or 0) / av.time_base * (len(container.streams) == 1)
     # A guess never claims more bytes than the file has.
-    fits = seconds * (sound.bit_rate or 0) / 8 <= 1.05 * (container.size or 0)
+    fits = seconds * (sound.codec_context.bit_rate or 0) / 8 <= 1.05 * (container.size or 0)
     return seconds, container.format.name in _GUESSED_LENGTHS and fits
 
 

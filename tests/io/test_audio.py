@@ -8,9 +8,10 @@ import soundfile
 from mircrf import InputError, MircrfWarning, transcribe_chords
 from mircrf.io import audio_decoding
 from mircrf.io.audio import load_audio
-from tests.sounds import encode, labels_of, play
+from tests.sounds import ROOT, encode, labels_of, play
 
 RATE = 11025
+CASES = ROOT / "tests/io/recordings"
 
 
 def sine(seconds=2.0, rate=48000):
@@ -50,6 +51,10 @@ def test_decodes_each_format_in_full(tmp_path, name, codec):
 def test_goes_by_content_at_any_rate(tmp_path, name, rate, options):
     soundfile.write(tmp_path / name, sine(rate=rate), rate, **options)
     assert_is_the_sine(load_audio(tmp_path / name, None, rate=RATE))
+
+
+def test_a_tag_need_not_be_utf8():
+    assert len(load_audio(CASES / "tag-not-utf8.wav", None, rate=RATE)) == 2 * RATE
 
 
 def test_variable_bitrate_mp3_without_a_length_header_is_not_cut_short(tmp_path):

@@ -44,7 +44,7 @@ def _mp3(samples: np.ndarray) -> bytes:
             "libmp3lame", _RATE, {"compression_level": "7"}, layout="mono"
         )
         assert isinstance(stream, av.AudioStream)
-        stream.bit_rate = _BIT_RATE
+        stream.codec_context.bit_rate = _BIT_RATE
         for start in range(0, len(samples), _BLOCK):
             frame = av.AudioFrame.from_ndarray(
                 samples[None, start : start + _BLOCK], "fltp", "mono"
