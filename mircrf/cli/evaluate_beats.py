@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.pairing import pair_files
 from mircrf.cli.scoring import AsJson, Estimate, Scores, report_scores
 from mircrf.errors import InputError
+from mircrf.io.pairing import pair_files
 
 
 def command(
@@ -29,5 +29,5 @@ def command(
             raise InputError(f"{truth}: has no beats{f' after {skip:g} s' if skip else ''}")
         return score_beats(expected, [beat for beat in read_beats(guess) if beat.time >= skip])
 
-    pairs = pair_files(reference, estimate, BEAT_SUFFIXES)
+    pairs = pair_files(reference, estimate, BEAT_SUFFIXES, "beats")
     report_scores(pairs, score, mean_scores, as_json=as_json)

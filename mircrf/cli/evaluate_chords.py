@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.pairing import pair_files
 from mircrf.cli.scoring import AsJson, Estimate, Scores, report_scores
+from mircrf.io.pairing import pair_files
 
 _OVERHANG_SECONDS = 0.1  # less is only a decoder's idea of where the recording ends
 
@@ -34,5 +34,5 @@ def command(
         means = mean_scores([TrackScores(track["seconds"], track) for track in tracks])
         return {measure: value for measure, value in means.items() if measure != "seconds"}
 
-    pairs = pair_files(reference, estimate, ANNOTATION_SUFFIXES)
+    pairs = pair_files(reference, estimate, ANNOTATION_SUFFIXES, "chords")
     report_scores(pairs, score, mean, as_json=as_json, mended=flaws)

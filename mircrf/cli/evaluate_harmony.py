@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.pairing import pair_files
 from mircrf.cli.scoring import AsJson, Estimate, Scores, report_scores
+from mircrf.io.pairing import pair_files
 
 
 def command(
@@ -36,4 +36,6 @@ def command(
         pairs = {name: [(t[name], t["quarters"]) for t in tracks if name in t] for name in names}
         return {name: fmean(*zip(*pairs[name], strict=True)) for name in names}
 
-    report_scores(pair_files(reference, estimate, ROMANTEXT_SUFFIXES), score, mean, as_json=as_json)
+    report_scores(
+        pair_files(reference, estimate, ROMANTEXT_SUFFIXES, "harmony"), score, mean, as_json=as_json
+    )

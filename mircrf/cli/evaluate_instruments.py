@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.pairing import pair_files
 from mircrf.cli.scoring import AsJson, Estimate, Scores, report_scores
+from mircrf.io.pairing import pair_files
 
 
 def command(
@@ -27,5 +27,5 @@ def command(
         tallies.append(seconds_by_label(expected, found))
         return accuracies(tallies[-1:])
 
-    pairs = pair_files(reference, estimate, ANNOTATION_SUFFIXES)
+    pairs = pair_files(reference, estimate, ANNOTATION_SUFFIXES, "instruments")
     report_scores(pairs, score, lambda _: accuracies(tallies), as_json=as_json, mended=flaws)

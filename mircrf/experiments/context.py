@@ -58,8 +58,8 @@ class Run:
 
     def other_outputs(self, suffixes: Sequence[str]) -> dict[str, OutputFolder]:
         """By the name of its row, each folder of another tool's output."""
-        folders = self.evaluation.outputs
-        return {name: OutputFolder(self.located(folders[name]), suffixes) for name in folders}
+        folders, task = self.evaluation.outputs, self.recipe["task"]
+        return {name: OutputFolder(self.located(folders[name]), suffixes, task) for name in folders}
 
     def plugin(self, reference: str) -> Plugin:
         """The user's own `module:name`, sought beside the recipe and in the current folder too."""

@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from pathlib import Path, PurePosixPath
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import TypeVar
 
 from mircrf.errors import InputError
 from mircrf.experiments.recipe import suggestion
 from mircrf.experiments.splits import cross_validation
 from mircrf.experiments.workers import Mapper
+from mircrf.io.pairing import find_outputs
 
 Item = TypeVar("Item")
 
@@ -89,32 +90,16 @@ class Evaluation:
         return max(totals, key=lambda l2: (totals[l2], l2))
 
 
+@dataclass(frozen=True)
 class OutputFolder:
     """Another tool's output: a file for each track, with one of `suffixes`, the first preferred."""
 
-    def __init__(self, folder: Path, suffixes: Sequence[str]) -> None:
-        self.folder = folder
-        files = [path for path in sorted(folder.rglob("*")) if not path.name.startswith(".")]
-        self._files = {
-            path.relative_to(folder).as_posix()[: -len(suffix)]: path
-            for suffix in reversed(suffixes)
-            for path in files
-            if path.name.lower().endswith(suffix)
-        }
-        if not self._files:
-            raise InputError(f"{folder}: no {', '.join(suffixes)} files in this folder")
+    folder: Path
+    suffixes: Sequence[str]
+    task: str
+
+    def __post_init__(self) -> None:
+        self.files_for([])  # A folder without such files is refused before any long work.
 
     def files_for(self, ids: Sequence[str], data: str = "") -> Mapping[str, Path]:
-        """The file of each id that has one: at `data/id`, at `id`, or by a stem that is unique."""
-        stems = Counter(PurePosixPath(one).name for one in set(ids))
-        by_stem: dict[str, Any] = {}
-        for name, path in self._files.items():
-            stem = PurePosixPath(name).name
-            by_stem[stem] = None if stem in by_stem or stems[stem] > 1 else path
-        found = {
-            one: self._files.get(f"{data}/{one}")
-            or self._files.get(one)
-            or by_stem.get(PurePosixPath(one).name)
-            for one in ids
-        }
-        return {one: path for one, path in found.items() if path}
+        return find_outputs(self.folder, ids, self.suffixes, self.task, data)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from mircrf import InputError
 from mircrf.experiments.cache import cached, content_digest, entry_path
-from mircrf.experiments.evaluation import Evaluation, OutputFolder
+from mircrf.experiments.evaluation import Evaluation
 from mircrf.experiments.exports import export, latex, markdown
 from mircrf.experiments.figures import Confusion, Curve, Weights
 from mircrf.experiments.memory import Overflow
@@ -135,17 +135,6 @@ def test_the_cache_goes_by_content_and_remakes_a_damaged_entry(tmp_path):
     long = np.zeros(9999)
     keys = [1, 1.0, "1", b"1", [1], [[1]], {1: 1}, long, np.insert(long[1:], 5000, 1)]
     assert len(set(map(content_digest, keys))) == len(keys)
-
-
-def test_another_tools_files_are_matched_only_where_it_is_certain(tmp_path):
-    (tmp_path / "a").mkdir()
-    for name in ("a/intro.lab", "outro.lab", "Mr. Kite.LAB", "Mr. Kite.txt"):
-        (tmp_path / name).touch()
-    ids = ["a/intro", "b/intro", "a/Mr. Kite", "a/outro", "b/outro"]
-    assert OutputFolder(tmp_path, [".lab", ".txt"]).files_for(ids) == {
-        "a/intro": tmp_path / "a/intro.lab",
-        "a/Mr. Kite": tmp_path / "Mr. Kite.LAB",
-    }
 
 
 def test_arrays_beyond_the_allowance_are_mapped_from_disk(tmp_path, monkeypatch):
