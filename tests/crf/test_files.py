@@ -72,7 +72,7 @@ def test_models_of_the_first_format_still_give_their_answers(name):
     ],
 )
 def test_a_damaged_file_is_refused(tmp_path, damage, message):
-    header, arrays = crf.ChainCRF().fit(X, Y)._get_state()
+    header, arrays = crf.ChainCRF().fit(X, Y).get_state()
     damage(header, arrays)
     write_archive(tmp_path / "bad", header, arrays, kind="CRF model", version=1)
     with pytest.raises(InputError, match=f"bad: .*{message}"):

@@ -41,19 +41,19 @@ class Estimator:
 
     def save(self, path: PathLike) -> None:
         """Write the options and all that was learned to one file."""
-        write_archive(path, *self._get_state(), kind=_KIND, version=FORMAT_VERSION)
+        write_archive(path, *self.get_state(), kind=_KIND, version=FORMAT_VERSION)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a model that `save` wrote, in this release or an earlier one."""
         header, arrays = read_archive(path, kind=_KIND, version=FORMAT_VERSION)
         try:
-            return cls._from_state(header, arrays)
+            return cls.from_state(header, arrays)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
 
-    def _get_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """The model as JSON and named arrays, for embedding in another file."""
+    def get_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Return what `save` writes, as JSON values and named arrays, to embed in another file."""
         self._require_fitted()
         arrays: dict[str, np.ndarray] = {}
         header = {
@@ -65,7 +65,8 @@ class Estimator:
         return header, arrays
 
     @classmethod
-    def _from_state(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+    def from_state(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        """Rebuild a model from what `get_state` returned, in this release or an earlier one."""
         try:
             if header["model"] != cls.__name__:
                 raise InputError(f"holds a {header['model']}, not a {cls.__name__}")
@@ -80,6 +81,8 @@ class Estimator:
         except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"damaged {cls.__name__} ({error!r})") from error
         return model
+
+    _get_state, _from_state = get_state, from_state
 
     def _saved_options(self) -> dict[str, Any]:
         return self.get_params()
