@@ -11,11 +11,10 @@ from mircrf.errors import InputError, MircrfError, MircrfWarning
 from mircrf.version import __version__
 
 if TYPE_CHECKING:
-    from mircrf.music.aligned_score import AlignedNote
     from mircrf.music.beat import Beat
     from mircrf.music.segment import Segment
     from mircrf.tasks.alignment.aligning import align_score
-    from mircrf.tasks.alignment.result import Alignment
+    from mircrf.tasks.alignment.result import AlignedNote, Alignment
     from mircrf.tasks.beats.result import Beats
     from mircrf.tasks.beats.tracking import track_beats
     from mircrf.tasks.chords.result import Chords
@@ -32,7 +31,7 @@ if TYPE_CHECKING:
     from mircrf.tasks.trees.result import HarmonyTree
 
 _HOMES = {
-    "AlignedNote": "mircrf.music.aligned_score",
+    "AlignedNote": "mircrf.tasks.alignment.result",
     "Alignment": "mircrf.tasks.alignment.result",
     "Beat": "mircrf.music.beat",
     "Beats": "mircrf.tasks.beats.result",

@@ -9,7 +9,7 @@ import soundfile
 from mircrf.music.chord import parse_harte
 
 ROOT = Path(__file__).parents[1]
-DEMO = ROOT / "mircrf/cli/demo.ogg"
+DEMO = ROOT / "mircrf/tasks/chords/demo.ogg"
 DEMO_LABELS = ROOT / "datasets/demo/demo.lab"
 RATE = 22050
 

@@ -1,7 +1,7 @@
 """The demo piece: eight bars in F major for plucked strings, bass, a tune and a shaker.
 
-`python datasets/demo/compose.py` writes mircrf/cli/demo.ogg and demo.lab. The sounds are sums of
-sines, so the piece owes nothing to any sample library.
+`python datasets/demo/compose.py` writes mircrf/tasks/chords/demo.ogg and demo.lab. The
+sounds are sums of sines, so the piece owes nothing to any sample library.
 """
 
 from pathlib import Path
@@ -60,7 +60,7 @@ def main():
         lines.append((start, start := start + beats * BEAT, label))
     lines.append((end, end + LEAD_IN, "N"))
     here = Path(__file__).resolve().parent
-    audio = here.parents[1] / "mircrf/cli/demo.ogg"
+    audio = here.parents[1] / "mircrf/tasks/chords/demo.ogg"
     soundfile.write(audio, 0.8 * mix / np.abs(mix).max(), RATE, compression_level=0.8)
     (here / "demo.lab").write_text("".join(f"{a:.3f}\t{b:.3f}\t{name}\n" for a, b, name in lines))
 

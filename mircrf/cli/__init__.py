@@ -18,7 +18,7 @@ def main() -> None:
     gc.set_threshold(100_000)
 
     from mircrf.cli.app import app
-    from mircrf.cli.messages import StatusHandler, say, show_warning
+    from mircrf.console.messages import StatusHandler, say, show_warning
 
     warnings.showwarning = show_warning
     warnings.simplefilter("always", MircrfWarning)

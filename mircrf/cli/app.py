@@ -5,28 +5,28 @@ from typing import Annotated
 import typer
 
 from mircrf.cli import (
-    align,
-    beats,
-    chords,
     datasets,
-    emotion,
     evaluate_align,
     evaluate_beats,
     evaluate_chords,
     evaluate_harmony,
     evaluate_instruments,
-    harmony,
-    instruments,
-    parse,
     recipes,
     run,
-    tags,
     train_chords,
     train_emotion,
     train_instruments,
     train_tags,
     view,
 )
+from mircrf.tasks.alignment import command as align
+from mircrf.tasks.beats import command as beats
+from mircrf.tasks.chords import command as chords
+from mircrf.tasks.emotion import command as emotion
+from mircrf.tasks.harmony import command as harmony
+from mircrf.tasks.instruments import command as instruments
+from mircrf.tasks.tags import command as tags
+from mircrf.tasks.trees import command as parse
 from mircrf.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

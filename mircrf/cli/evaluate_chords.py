@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.scoring import AsJson, Estimate, Scores, report_scores
+from mircrf.console.scoring import AsJson, Estimate, Scores, report_scores
 from mircrf.io.pairing import pair_files
 
 _OVERHANG_SECONDS = 0.1  # less is only a decoder's idea of where the recording ends

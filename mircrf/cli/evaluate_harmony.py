@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.scoring import AsJson, Estimate, Scores, report_scores
+from mircrf.console.scoring import AsJson, Estimate, Scores, report_scores
 from mircrf.io.pairing import pair_files
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.tables import print_table
+from mircrf.console.tables import print_table
 
 
 def command(

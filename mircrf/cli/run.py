@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.messages import say
-from mircrf.cli.parallel import Jobs, Scheduler
-from mircrf.cli.tables import print_table
+from mircrf.console.messages import say
+from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.tables import print_table
 from mircrf.errors import InputError
 
 _PLOT_FORMATS = ("png", "pdf", "svg", "none")

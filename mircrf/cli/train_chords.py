@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.batch import refuse_overwriting
-from mircrf.cli.messages import say
-from mircrf.cli.tables import print_table
+from mircrf.console.batch import refuse_overwriting
+from mircrf.console.messages import say
+from mircrf.console.tables import print_table
 
 
 def command(

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.own_model import Labels, NewModel, train_and_report
-from mircrf.cli.parallel import Jobs
+from mircrf.console.options import Jobs
+from mircrf.console.own_model import Labels, NewModel, train_and_report
 
 
 def command(

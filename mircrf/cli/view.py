@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 import mircrf
-from mircrf.cli.batch import refuse_overwriting
-from mircrf.cli.messages import say, status
-from mircrf.cli.standard_input import STANDARD_INPUT, as_file
+from mircrf.console.batch import refuse_overwriting
+from mircrf.console.messages import say, status
+from mircrf.console.standard_input import STANDARD_INPUT, as_file
 from mircrf.errors import InputError
 
 
@@ -35,8 +35,8 @@ def command(
 ) -> None:
     """Write a page that plays a recording under its chords and beats, and lets you correct them."""
     from mircrf.io.segments import read_chords
-    from mircrf.report.player import player_page
-    from mircrf.report.player.sound import sound_record
+    from mircrf.player import player_page
+    from mircrf.player.sound import sound_record
     from mircrf.storage.atomic import check_writable, write_text
 
     output = output or Path(f"{'stdin' if audio == STANDARD_INPUT else audio.stem}.html")

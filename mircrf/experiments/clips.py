@@ -16,8 +16,8 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import cached
 from mircrf.experiments.context import Run
 from mircrf.experiments.splits import cross_validation
-from mircrf.experiments.workers import Mapper
 from mircrf.features.mood import SETTINGS, MoodFrames, mood_frames
+from mircrf.parallel.workers import Mapper
 
 _FOLDS = 5
 

@@ -14,7 +14,7 @@ from mircrf.experiments.cache import content_digest
 from mircrf.experiments.evaluation import Evaluation, OutputFolder
 from mircrf.experiments.plugins import Plugin
 from mircrf.experiments.recipe import Settings, settings_from
-from mircrf.experiments.workers import Workers, workers
+from mircrf.parallel.workers import Workers, workers
 from mircrf.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "mir_eval", "scikit-learn", "librosa", "torch")

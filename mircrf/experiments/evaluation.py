@@ -10,8 +10,8 @@ from typing import TypeVar
 from mircrf.errors import InputError
 from mircrf.experiments.recipe import suggestion
 from mircrf.experiments.splits import cross_validation
-from mircrf.experiments.workers import Mapper
 from mircrf.io.pairing import find_outputs
+from mircrf.parallel.workers import Mapper
 
 Item = TypeVar("Item")
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from mircrf.experiments import plots as experiment_plots
 from mircrf.experiments.figures import Confusion, Curve, Weights
 from mircrf.experiments.results import Results
 from mircrf.io.documents import csv_text, one_line
-from mircrf.report import experiment_plots
 from mircrf.storage.atomic import write_text
 
 _LATEX = {

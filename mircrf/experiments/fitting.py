@@ -11,7 +11,7 @@ from mircrf.crf.models.shards import Evaluation, Part, Shards, fit_in_shards
 from mircrf.experiments.cache import Entry, cached, content_digest
 from mircrf.experiments.context import Run
 from mircrf.experiments.memory import allowance
-from mircrf.experiments.workers import Workers
+from mircrf.parallel.workers import Workers
 
 
 def fit_on_workers(

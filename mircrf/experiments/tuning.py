@@ -10,7 +10,7 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.evaluation import Evaluation
 from mircrf.experiments.figures import Curve
 from mircrf.experiments.splits import cross_validation, first_groups
-from mircrf.experiments.workers import Mapper
+from mircrf.parallel.workers import Mapper
 
 Case = TypeVar("Case")
 Model = TypeVar("Model")

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mircrf import Beat, Beats, InputError, MircrfWarning
-from mircrf.io.beat_formats import BEAT_FORMATS
 from mircrf.io.beats import parse_beats, read_beats
 from mircrf.tasks.beats.evaluation import score_beats
+from mircrf.tasks.beats.formats import BEAT_FORMATS
 
 BEATS = [Beat(0.5, 4), Beat(1.0, 1), Beat(61.25, 2)]
 

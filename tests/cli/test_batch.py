@@ -7,7 +7,7 @@ import pytest
 import typer
 
 from mircrf import InputError
-from mircrf.cli.batch import Task, run_batch
+from mircrf.console.batch import Task, run_batch
 from mircrf.io.figures import Drawable
 from mircrf.io.formats import Format, Formats
 

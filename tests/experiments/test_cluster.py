@@ -8,11 +8,11 @@ import pytest
 from typer.testing import CliRunner
 
 from mircrf import InputError, MircrfError
-from mircrf.cli import batch
 from mircrf.cli.app import app
-from mircrf.experiments import cluster as cluster_module
+from mircrf.console import batch
 from mircrf.experiments.run import run_recipe
-from mircrf.experiments.workers import workers
+from mircrf.parallel import cluster as cluster_module
+from mircrf.parallel.workers import workers
 
 pytest.importorskip("distributed")
 

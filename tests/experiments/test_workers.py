@@ -8,7 +8,7 @@ from itertools import count, islice
 import pytest
 
 from mircrf import InputError, MircrfError, MircrfWarning
-from mircrf.experiments.workers import workers
+from mircrf.parallel.workers import workers
 from tests.sounds import DEMO, ROOT
 
 
@@ -73,7 +73,7 @@ def test_a_batch_on_two_processes_says_what_one_does(cli, songs, tmp_path):
 def test_a_fork_inherits_no_garbage_of_the_audio_decoder():
     script = f"""
 import gc
-from mircrf.experiments.workers import workers
+from mircrf.parallel.workers import workers
 from mircrf.io.audio import load_audio
 
 gc.disable()

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mircrf import AlignedNote, Alignment, InputError
-from mircrf.io.alignment_formats import ALIGNMENT_FORMATS
 from mircrf.io.alignments import parse_onsets
 from mircrf.io.beats import parse_beats
 from mircrf.io.segments import parse_chords
 from mircrf.io.text import decode_text
 from mircrf.music.chord import parse_harte
+from mircrf.tasks.alignment.formats import ALIGNMENT_FORMATS
 
 SAMPLES = [
     "start,end,label\n0,1.5,Am7\n1.5,3,C/E\n",

@@ -4,12 +4,12 @@ import mido
 import music21
 
 from mircrf import Segment
-from mircrf.io.chord_formats import CHORD_FORMATS
 from mircrf.io.midi import midi_notes
-from mircrf.music.chart import Chart
+from mircrf.tasks.chords.formats import CHORD_FORMATS
+from mircrf.tasks.chords.result import Chords
 
 # A pickup and two bars of a waltz, at 120 beats a minute.
-WALTZ = Chart(
+WALTZ = Chords(
     _items=(
         Segment(0, 0.5, "N"),
         Segment(0.5, 1.5, "F:maj"),

@@ -16,7 +16,7 @@ from mircrf.io.documents import csv_text, jams_text, json_text
 from mircrf.io.formats import Format, Formats
 from mircrf.io.segment_formats import segment_formats, segment_observations, segment_records
 from mircrf.io.segments import parse_segments
-from mircrf.music.aligned_score import TempoPoint
+from mircrf.tasks.alignment.result import TempoPoint
 
 FORMATS = Formats(
     segment_formats(

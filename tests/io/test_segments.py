@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mircrf import InputError, MircrfWarning, Segment
-from mircrf.io.chord_formats import CHORD_FORMATS
 from mircrf.io.segments import parse_chords, read_chords
-from mircrf.music.chart import Chart
+from mircrf.tasks.chords.formats import CHORD_FORMATS
+from mircrf.tasks.chords.result import Chords
 from mircrf.tasks.chords.states import LABELS
 
 EXPECTED = [Segment(0, 1.5, "N"), Segment(1.5, 62.25, "F#:min7")]
@@ -88,7 +88,7 @@ def test_reads_back_what_it_writes(lengths, name):
     segments, start = [], 0
     for length, label in lengths:
         segments.append(Segment(start / 1000, (start := start + length) / 1000, label, 0.5))
-    text = CHORD_FORMATS.encode(name, Chart(_items=tuple(segments))).decode()
+    text = CHORD_FORMATS.encode(name, Chords(_items=tuple(segments))).decode()
     again = parse_chords(text, f"a.{name}")
     assert [(c.start, round(c.end, 3), c.label) for c in again] == [
         (c.start, c.end, c.label) for c in segments

@@ -18,7 +18,7 @@ from mircrf.experiments.alignment.settings import Rendering, Source
 from mircrf.experiments.context import Run
 from mircrf.experiments.splits import split_groups, stable_seed
 from mircrf.experiments.tuning import report_skipped
-from mircrf.experiments.workers import Mapper
+from mircrf.parallel.workers import Mapper
 
 logger = logging.getLogger("mircrf")
 

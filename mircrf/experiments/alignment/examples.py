@@ -5,8 +5,8 @@ from functools import lru_cache
 from mircrf.corpora.items import File
 from mircrf.experiments.alignment.preparation import Job, Prepared, prepare
 from mircrf.io.alignments import Onsets
-from mircrf.io.model_file import Arrays
 from mircrf.io.scores import parse_score
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.alignment.note_network import activations
 from mircrf.tasks.alignment.route import find_route
 from mircrf.tasks.alignment.states import States

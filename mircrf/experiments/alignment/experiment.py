@@ -29,8 +29,8 @@ from mircrf.experiments.evaluation import OutputFolder
 from mircrf.experiments.figures import Figure, Weights
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.tuning import Tuner
-from mircrf.experiments.workers import Mapper
 from mircrf.io.alignments import read_onsets
+from mircrf.parallel.workers import Mapper
 from mircrf.tasks.alignment.evaluation import WINDOWS, score_alignment
 from mircrf.tasks.alignment.feature_functions import FEATURES
 from mircrf.tasks.alignment.model import SHIPPED_MODEL, AlignmentModel, load_model

@@ -15,7 +15,7 @@ from mircrf.experiments.alignment.networks import note_network
 from mircrf.experiments.alignment.settings import Recipe
 from mircrf.experiments.cache import cached, content_digest
 from mircrf.experiments.splits import split_groups
-from mircrf.experiments.workers import Mapper
+from mircrf.parallel.workers import Mapper
 from mircrf.tasks.alignment.model import AlignmentModel, load_model, untrained_state_crf
 from mircrf.tasks.alignment.training import Example, Fitting, fit_state_crf, train_model
 

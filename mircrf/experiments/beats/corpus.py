@@ -10,7 +10,7 @@ from mircrf.experiments.beats.preparation import Job, prepare
 from mircrf.experiments.beats.sources import Source, split_tracks
 from mircrf.experiments.context import Run
 from mircrf.experiments.tuning import report_skipped
-from mircrf.experiments.workers import Mapper
+from mircrf.parallel.workers import Mapper
 from mircrf.tasks.beats.examples import Example
 
 logger = logging.getLogger("mircrf")

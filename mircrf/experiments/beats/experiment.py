@@ -31,8 +31,8 @@ from mircrf.experiments.figures import Figure, Weights
 from mircrf.experiments.results import Results, Row
 from mircrf.experiments.splits import stable_seed
 from mircrf.experiments.tuning import Tuner
-from mircrf.experiments.workers import Mapper
 from mircrf.io.beats import BEAT_SUFFIXES
+from mircrf.parallel.workers import Mapper
 from mircrf.tasks.beats.evaluation import MEASURES
 from mircrf.tasks.beats.model import SHIPPED_MODEL, BeatModel, load_model
 from mircrf.tasks.beats.states import BAR_STATES

@@ -13,8 +13,8 @@ from mircrf.errors import InputError
 from mircrf.experiments.beats.corpus import Corpus
 from mircrf.experiments.beats.settings import Recipe
 from mircrf.experiments.splits import stable_seed
-from mircrf.io.model_file import Arrays
 from mircrf.storage.archive import read_archive, write_archive
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.beats.examples import Example
 from mircrf.tasks.beats.model import BeatModel, Networks, load_model
 from mircrf.tasks.beats.tracking import Tracker

@@ -11,8 +11,8 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.chords.preparation import Job, Take, prepare
 from mircrf.experiments.chords.sources import Source, split_tracks
 from mircrf.experiments.context import Run
-from mircrf.experiments.workers import Mapper
 from mircrf.features.harmony import SETTINGS
+from mircrf.parallel.workers import Mapper
 
 _SKIPS_SHOWN = 3
 

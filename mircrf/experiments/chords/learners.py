@@ -18,8 +18,8 @@ from mircrf.experiments.chords.baselines import Baseline
 from mircrf.experiments.chords.lessons import Excerpted, Lesson
 from mircrf.experiments.fitting import fit_on_workers
 from mircrf.experiments.plugins import Plugin
-from mircrf.experiments.workers import Workers
 from mircrf.features.harmony import HarmonyFeatures
+from mircrf.parallel.workers import Workers
 from mircrf.tasks.chords.feature_functions import observations, transposition
 from mircrf.tasks.chords.model import state_labels
 from mircrf.tasks.chords.states import LABELS

@@ -11,7 +11,7 @@ from mircrf.errors import InputError
 from mircrf.experiments.chords.preparation import Take
 from mircrf.experiments.context import Run
 from mircrf.experiments.fitting import fit_on_workers
-from mircrf.experiments.workers import Workers
+from mircrf.parallel.workers import Workers
 from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.model import ChordModel
 from mircrf.tasks.chords.settings import TrainerSettings

@@ -14,8 +14,8 @@ from mircrf.experiments.context import Run
 from mircrf.experiments.memory import Overflow, allowance
 from mircrf.experiments.splits import stable_seed
 from mircrf.features.harmony import HarmonyFeatures
-from mircrf.io.model_file import Arrays
 from mircrf.storage.archive import read_archive, write_archive
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.settings import NetworkSettings
 

@@ -12,9 +12,9 @@ from mircrf.experiments.chords.baselines import Baseline
 from mircrf.experiments.chords.lessons import Lesson, train_crf
 from mircrf.experiments.chords.scoring import segments_of, transcribed
 from mircrf.experiments.context import Run
-from mircrf.experiments.workers import Workers
 from mircrf.io.segments import read_chords
 from mircrf.music.segment import Segment
+from mircrf.parallel.workers import Workers
 from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.model import ChordModel
 

@@ -14,7 +14,7 @@ from mircrf.experiments.chords.preparation import Take
 from mircrf.experiments.chords.scoring import HEADLINE, Tally
 from mircrf.experiments.chords.systems import System
 from mircrf.experiments.results import Row
-from mircrf.experiments.workers import Mapper
+from mircrf.parallel.workers import Mapper
 
 _TAKES_AT_A_TIME = 8  # for a system that has nothing to learn
 

@@ -14,7 +14,7 @@ from mircrf.experiments.emotion.scoring import DECIMALS, HEADLINE, scored
 from mircrf.experiments.emotion.settings import ModelSettings, Recipe, Source
 from mircrf.experiments.emotion.systems import averaged, best_span, fit_crf, fit_regression
 from mircrf.experiments.results import Results, Row, ScoredTrack
-from mircrf.experiments.workers import Mapper
+from mircrf.parallel.workers import Mapper
 from mircrf.tasks.emotion.model import Regression, step_features
 from mircrf.tasks.emotion.smoothing import SMOOTHERS
 

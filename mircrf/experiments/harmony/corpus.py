@@ -16,10 +16,10 @@ from mircrf.experiments.context import Run
 from mircrf.experiments.harmony.matching import matched
 from mircrf.experiments.harmony.settings import Recipe, Source
 from mircrf.experiments.splits import split_groups
-from mircrf.experiments.workers import Mapper
-from mircrf.io.model_file import nested, within
 from mircrf.music.passage import Passage
 from mircrf.music.timeline import Timeline
+from mircrf.parallel.workers import Mapper
+from mircrf.storage.model_file import nested, within
 from mircrf.tasks.harmony.examples import Example
 
 _READER_VERSION = 1

@@ -12,9 +12,9 @@ from mircrf.experiments.harmony.corpus import Corpus, load_corpora
 from mircrf.experiments.harmony.settings import Recipe
 from mircrf.experiments.harmony.systems import BASELINES, System, baselines, with_crf
 from mircrf.experiments.results import Results, Row, ScoredTrack
-from mircrf.experiments.workers import Mapper
 from mircrf.features.note_frames import cut_frames
-from mircrf.io.model_file import Arrays
+from mircrf.parallel.workers import Mapper
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.harmony.evaluation import score_analysis
 from mircrf.tasks.harmony.examples import Example
 from mircrf.tasks.harmony.linear import fit_linear

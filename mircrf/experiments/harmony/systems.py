@@ -11,8 +11,8 @@ from mircrf.experiments.context import Run
 from mircrf.experiments.harmony import chordify
 from mircrf.experiments.harmony.settings import Recipe
 from mircrf.features.note_frames import cut_beats, cut_frames
-from mircrf.io.model_file import Arrays
 from mircrf.music.timeline import Timeline
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.harmony.decoding import decode_frame_wise
 from mircrf.tasks.harmony.examples import Example
 from mircrf.tasks.harmony.linear import Cutter, fit_linear

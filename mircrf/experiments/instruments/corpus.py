@@ -18,9 +18,9 @@ from mircrf.experiments.cache import cached, content_digest
 from mircrf.experiments.instruments.settings import Data, Recipe, Takes
 from mircrf.experiments.recipe import suggestion
 from mircrf.experiments.splits import stable_seed
-from mircrf.experiments.workers import Mapper
 from mircrf.features.timbre import SAMPLE_RATE
 from mircrf.io.audio import load_audio
+from mircrf.parallel.workers import Mapper
 from mircrf.tasks.instruments.hearing import Hearing, hear
 from mircrf.tasks.instruments.model import SILENCE
 from mircrf.tasks.instruments.training import Example

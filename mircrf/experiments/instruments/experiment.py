@@ -20,8 +20,8 @@ from mircrf.experiments.instruments.networks import pretrained
 from mircrf.experiments.instruments.settings import Recipe
 from mircrf.experiments.results import Results, Row
 from mircrf.experiments.splits import fold_of
-from mircrf.experiments.workers import Mapper
 from mircrf.io.segments import ANNOTATION_SUFFIXES, read_segments
+from mircrf.parallel.workers import Mapper
 from mircrf.tasks.instruments.evaluation import INSTRUMENTS
 from mircrf.tasks.instruments.hearing import TICK_RATE
 from mircrf.tasks.instruments.model import SHIPPED_MODEL, load_model

@@ -10,7 +10,7 @@ from mircrf.experiments.cache import cached
 from mircrf.experiments.instruments.corpus import Ear, Pool
 from mircrf.experiments.instruments.settings import FeatureSettings, Network
 from mircrf.experiments.splits import stable_seed
-from mircrf.io.model_file import Arrays
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.instruments.feature_functions import Features
 from mircrf.tasks.instruments.model import load_model
 from mircrf.tasks.instruments.network import DESIGN

@@ -18,8 +18,8 @@ from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.tags.fitting import Example, arrays, fit_graphs
 from mircrf.experiments.tags.scoring import HEADLINE, scored
 from mircrf.experiments.tags.settings import ModelSettings, Recipe, Source
-from mircrf.experiments.workers import Mapper
 from mircrf.features.mood import MoodFrames
+from mircrf.parallel.workers import Mapper
 from mircrf.tasks.tags.model import FEW_TAGS, Graph, TagModel
 
 EVALUATION = ("folds", "l2", "inner_folds")

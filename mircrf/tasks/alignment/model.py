@@ -9,8 +9,8 @@ import numpy as np
 
 from mircrf.crf.models.timed_lattice import STRUCTURES, TimedLatticeCRF
 from mircrf.features.alignment_spectra import SETTINGS
-from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
+from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.tasks.alignment.confidence import CUES
 from mircrf.tasks.alignment.feature_functions import FEATURES, KIND_COUNT
 from mircrf.tasks.alignment.note_network import weight_shapes

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mircrf.features.alignment_spectra import BAND_COUNT, Spectra
-from mircrf.io.model_file import Arrays
+from mircrf.storage.model_file import Arrays
 
 PITCH_COUNT = 88
 _LONG_STEPS = (

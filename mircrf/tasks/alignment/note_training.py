@@ -11,8 +11,8 @@ from mircrf.crf.training.objective import Loss, Objective
 from mircrf.crf.training.registry import TRAINERS
 from mircrf.errors import InputError
 from mircrf.features.alignment_spectra import LOWEST_PITCH, Spectra, seconds_frame
-from mircrf.io.model_file import Arrays
 from mircrf.music.note import Note
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.alignment.note_network import (
     PITCH_COUNT,
     Planes,

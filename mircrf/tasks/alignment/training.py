@@ -11,7 +11,7 @@ from mircrf.crf.models.timed_lattice import TimedLatticeCRF
 from mircrf.errors import InputError
 from mircrf.features.alignment_spectra import FRAME_RATE, seconds_frame
 from mircrf.io.alignments import Onsets
-from mircrf.io.model_file import Arrays
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.alignment.confidence import confidence_cues
 from mircrf.tasks.alignment.evaluation import nearest_times
 from mircrf.tasks.alignment.feature_functions import build_lattice

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mircrf.music.aligned_score import AlignedNote, TempoPoint
+from mircrf.tasks.alignment.result import AlignedNote, TempoPoint
 from mircrf.tasks.alignment.route import Route
 from mircrf.tasks.alignment.states import States
 from mircrf.tasks.alignment.timing import played_notes

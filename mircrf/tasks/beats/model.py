@@ -10,8 +10,8 @@ import numpy as np
 from mircrf.crf import ChainCRF, SparseChainCRF
 from mircrf.features.network import Architecture
 from mircrf.features.rhythm import SETTINGS, RhythmFeatures
-from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
+from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.tasks.beats import bar_crf, bar_network, frame_network
 from mircrf.tasks.beats.beat_crf import Found
 from mircrf.tasks.beats.beat_graph import LABEL_COUNT

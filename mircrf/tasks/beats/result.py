@@ -1,13 +1,13 @@
 """What `track_beats` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mircrf.io.beat_formats import BEAT_FORMATS
 from mircrf.io.figures import BLUE, GREY, ORANGE, Drawable, time_axis
-from mircrf.music.pulse import Pulse
+from mircrf.music.beat import Beat
+from mircrf.music.listing import Listing
 from mircrf.storage.atomic import PathLike
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Beats(Pulse, Drawable):
+class Beats(Listing[Beat], Drawable):
     """A sequence of `Beat`s in time order.
 
     Attributes
@@ -26,6 +26,11 @@ class Beats(Pulse, Drawable):
         The prevailing number of beats in a bar; None if there are no beats.
     """
 
+    # `_duration` is the recording's, in seconds.
+    _duration: float = field(compare=False)
+    tempo: float | None = None
+    meter: int | None = None
+
     @property
     def times(self) -> np.ndarray:
         """The time of each beat, in seconds."""
@@ -33,6 +38,8 @@ class Beats(Pulse, Drawable):
 
     def save(self, path: PathLike, *, format: str | None = None) -> None:
         """Write a file, whole or not at all, in the named format or the one of its extension."""
+        from mircrf.tasks.beats.formats import BEAT_FORMATS
+
         BEAT_FORMATS.save(self, path, format)
 
     def _draw(self, figure: "Figure") -> None:

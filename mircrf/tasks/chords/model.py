@@ -10,8 +10,8 @@ import numpy as np
 
 from mircrf.crf import ChainCRF
 from mircrf.features.harmony import SETTINGS, HarmonyFeatures
-from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
+from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.tasks.chords.feature_functions import observation_count, observations
 from mircrf.tasks.chords.network import weight_shapes
 from mircrf.tasks.chords.own_features import Function, OwnFeature

@@ -1,17 +1,18 @@
 """What `transcribe_chords` returns."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mircrf.errors import InputError
 from mircrf.features.harmony import FRAME_SECONDS
-from mircrf.io.chord_formats import BARRED_FORMATS, CHORD_FORMATS
 from mircrf.io.figures import Drawable, draw_segments, height_for_rows, time_axis
-from mircrf.music.chart import Chart
 from mircrf.music.chord import parse_harte
 from mircrf.music.chord_symbol import to_symbol
+from mircrf.music.listing import Listing
+from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Chords(Chart, Drawable):
+class Chords(Listing[Segment], Drawable):
     """A sequence of `Segment`s that covers a recording, with Harte labels.
 
     Attributes
@@ -36,8 +37,14 @@ class Chords(Chart, Drawable):
         The columns of `probabilities`.
     """
 
-    probabilities: np.ndarray = field(compare=False)
-    labels: tuple[str, ...] = field(compare=False)
+    # `_beats` holds each beat's time and its position in the bar, where 1 is the downbeat.
+    _beats: tuple[tuple[float, int], ...] | None = field(default=None, compare=False)
+    _title: str = field(default="", compare=False)
+    key: str | None = None
+    capo: int = 0
+    tuning: float = field(default=440.0, compare=False)
+    probabilities: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)), compare=False)
+    labels: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def times(self) -> np.ndarray:
@@ -46,6 +53,8 @@ class Chords(Chart, Drawable):
 
     def save(self, path: PathLike, *, format: str | None = None) -> None:
         """Write a file, whole or not at all, in the named format or the one of its extension."""
+        from mircrf.tasks.chords.formats import BARRED_FORMATS, CHORD_FORMATS
+
         name = CHORD_FORMATS.choose(format, path)
         if name in BARRED_FORMATS and self._beats is None:
             raise InputError(f"{path}: bars need beats; transcribe with beats=track_beats(audio)")
@@ -63,6 +72,26 @@ class Chords(Chart, Drawable):
     def __repr__(self) -> str:
         opening = " ".join(chord.label for chord in self[:8]) + " ..." * (len(self) > 8)
         return f"<Chords: {len(self)} in {self[-1].end:.1f} s, key {self.key}: {opening}>"
+
+
+def bars(chart: Chords) -> list[list[str]]:
+    """The label in force on each beat, bar by bar. Without beats, each chord gets a bar."""
+    if not chart._beats:
+        return [[chord.label] * 4 for chord in chart]
+    result: list[list[str]] = []
+    times = [time for time, _ in chart._beats]
+    for (_, position), (start, end) in zip(
+        chart._beats, pairwise([*times, chart[-1].end]), strict=True
+    ):
+        if position == 1 or not result:
+            result.append([])
+        longest = max(chart, key=lambda chord: min(chord.end, end) - max(chord.start, start))
+        result[-1].append(longest.label)
+    return result
+
+
+def has_pickup(chart: Chords) -> bool:
+    return bool(chart._beats and chart._beats[0][1] != 1)
 
 
 def _from_the_top(label: str) -> tuple[int, str]:

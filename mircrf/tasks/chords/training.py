@@ -10,7 +10,7 @@ import numpy as np
 from mircrf.crf import ChainCRF
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.harmony import FRAME_SECONDS
-from mircrf.io.model_file import Arrays
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.feature_functions import observations, starting_weights, tying
 from mircrf.tasks.chords.model import ChordModel, state_labels

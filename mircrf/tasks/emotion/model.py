@@ -8,8 +8,8 @@ import numpy as np
 
 from mircrf.features.mood import COLUMNS, SETTINGS, MoodFrames
 from mircrf.features.scaling import Scaling
-from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
+from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.tasks.emotion.smoothing import SMOOTHERS, Chain, Continuous, Course
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mircrf.crf import ChainCRF, ContinuousCRF
-from mircrf.io.model_file import Arrays
+from mircrf.storage.model_file import Arrays
 
 _LEVELS = 7  # of valence, and of arousal
 _GUESS_L2 = 30  # a weight for each cell needs a stronger pull than the few of the moves

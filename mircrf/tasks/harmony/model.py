@@ -10,9 +10,9 @@ import numpy as np
 from mircrf.crf import ChainCRF, SemiMarkovCRF
 from mircrf.features.note_frames import cut_frames
 from mircrf.features.notes import note_features
-from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.music.passage import Passage
 from mircrf.storage.atomic import PathLike
+from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.tasks.harmony import decoding, feature_functions
 from mircrf.tasks.harmony.decoding import Decoded
 from mircrf.tasks.harmony.feature_functions import Frames

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mircrf.music.analysed_score import ScoreChord
 from mircrf.music.chord import NO_CHORD
 from mircrf.music.key import Key
 from mircrf.music.numeral import name_numeral
@@ -12,6 +11,7 @@ from mircrf.music.passage import Passage
 from mircrf.music.score import Score
 from mircrf.music.spelling import note_name, spelled_near
 from mircrf.tasks.harmony.decoding import Decoded, changes
+from mircrf.tasks.harmony.result import ScoreChord
 from mircrf.tasks.harmony.states import inverted
 
 _LONG_REST = 8.0  # quarters; analysts let a chord hold through a shorter one

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mircrf.io.model_file import Arrays
+from mircrf.storage.model_file import Arrays
 from mircrf.tasks.harmony import feature_functions as functions
 from mircrf.tasks.harmony.decoding import changes, decode_chords, decode_inversions
 from mircrf.tasks.harmony.examples import Example

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mircrf.crf import HiddenCRF
-from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
+from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.tasks.instruments.feature_functions import Features, judge, segments
 from mircrf.tasks.instruments.hearing import TICK_RATE, Hearing
 from mircrf.tasks.instruments.network import DESIGN

@@ -9,8 +9,8 @@ import numpy as np
 from mircrf.crf import PairwiseCRF
 from mircrf.features.mood import COLUMNS, SETTINGS
 from mircrf.features.scaling import Scaling
-from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.storage.atomic import PathLike
+from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 
 FORMAT_VERSION = 1
 FEW_TAGS = 12  # up to here, all sets of tags can be summed quickly

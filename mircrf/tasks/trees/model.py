@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from mircrf.crf import ParseCRF, Span
-from mircrf.io.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.io.progressions import typed_progression
 from mircrf.music.progression import Node, Progression
 from mircrf.storage.atomic import PathLike
+from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.tasks.trees.feature_functions import span_features
 
 FORMAT_VERSION = 1

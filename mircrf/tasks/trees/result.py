@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mircrf.io.figures import BLUE, GREY, Drawable
-from mircrf.io.tree_formats import TREE_FORMATS, brackets, outline
 from mircrf.music.progression import Node, Tree
 from mircrf.storage.atomic import PathLike
+from mircrf.tasks.trees.formats import TREE_FORMATS, brackets, outline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

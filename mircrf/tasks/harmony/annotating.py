@@ -11,8 +11,8 @@ import numpy as np
 
 from mircrf.io.score_musicxml import bars_by_part, parse_xml, unpack_musicxml
 from mircrf.io.scores import is_xml
-from mircrf.music.analysed_score import AnalysedScore, key_symbol
 from mircrf.music.chord import NO_CHORD
+from mircrf.tasks.harmony.result import Harmony, key_symbol
 
 _ID = "mircrf-harmony-"
 _CONTAINER = (
@@ -21,13 +21,13 @@ _CONTAINER = (
 )
 
 
-def annotated_musicxml(analysis: AnalysedScore) -> bytes:
+def annotated_musicxml(analysis: Harmony) -> bytes:
     """A score in another format is engraved first. Numerals from an earlier run are replaced."""
     name, content = analysis._score.name, analysis._source
     if content.startswith(b"PK"):
         content = unpack_musicxml(content, name)
     elif not is_xml(content):
-        from mircrf.io.score_engraving import engrave
+        from mircrf.tasks.harmony.engraving import engrave
 
         content = engrave(analysis)
     root = parse_xml(content, name)
@@ -48,7 +48,7 @@ def annotated_musicxml(analysis: AnalysedScore) -> bytes:
     return ElementTree.tostring(root, "UTF-8", xml_declaration=True)
 
 
-def annotated_mxl(analysis: AnalysedScore) -> bytes:
+def annotated_mxl(analysis: Harmony) -> bytes:
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr(zipfile.ZipInfo("mimetype"), "application/vnd.recordare.musicxml")
         archive.writestr(zipfile.ZipInfo("META-INF/container.xml"), _CONTAINER)
@@ -61,7 +61,7 @@ def _is_pitched(bars: Sequence[tuple[str, Element]]) -> bool:
     return any(bar.find("note/pitch") is not None for _, bar in bars)
 
 
-def _words_by_bar(analysis: AnalysedScore) -> dict[int, list[tuple[float, str]]]:
+def _words_by_bar(analysis: Harmony) -> dict[int, list[tuple[float, str]]]:
     score, words, key = analysis._score, defaultdict(list), ""
     chords = [chord for chord in analysis if chord.label != NO_CHORD]
     indices = score.bar_indices(np.array([chord.quarter for chord in chords])).tolist()

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 
 from threadpoolctl import threadpool_limits
 
-from mircrf.experiments.remote import Request, answer
+from mircrf.parallel.remote import Request, answer
 
 
 class Processes:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.cli.batch import refuse_overwriting
-from mircrf.cli.messages import say
-from mircrf.cli.tables import print_table
+from mircrf.console.batch import refuse_overwriting
+from mircrf.console.messages import say
+from mircrf.console.tables import print_table
 from mircrf.errors import InputError
 
 if TYPE_CHECKING:

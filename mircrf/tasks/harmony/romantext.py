@@ -9,16 +9,16 @@ from pathlib import Path
 from mircrf.io.documents import one_line
 from mircrf.io.romantext import bar_and_beat
 from mircrf.io.romantext_placing import whole_bars
-from mircrf.music.analysed_score import AnalysedScore, ScoreChord, key_symbol
 from mircrf.music.chord import NO_CHORD
 from mircrf.music.score import Bar
+from mircrf.tasks.harmony.result import Harmony, ScoreChord, key_symbol
 from mircrf.version import __version__
 
 _LETTERS = "abcdefgh"
 _TOLERANCE = 0.02  # quarters
 
 
-def romantext(analysis: AnalysedScore) -> str:
+def romantext(analysis: Harmony) -> str:
     bars = list(whole_bars(analysis._score.bars))
     lines = [
         f"Title: {one_line(Path(analysis._score.name).stem)}",
@@ -78,7 +78,7 @@ def _bar_names(bars: Sequence[Bar]) -> list[str] | None:
     return names
 
 
-def _by_bar(analysis: AnalysedScore, bars: Sequence[Bar]) -> Iterator[Sequence[ScoreChord]]:
+def _by_bar(analysis: Harmony, bars: Sequence[Bar]) -> Iterator[Sequence[ScoreChord]]:
     starts = [chord.quarter + _TOLERANCE for chord in analysis]
     first = 0
     for bar in bars:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.cli.batch import Files, Output, Plot, SideFile, Task, run_batch
-from mircrf.cli.parallel import Jobs, Scheduler
-from mircrf.cli.tables import print_table
+from mircrf.console.batch import Files, Output, Plot, SideFile, Task, run_batch
+from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
-    from mircrf.music.pulse import Pulse
+    from mircrf.tasks.beats.result import Beats
 
 
 def command(
@@ -40,12 +40,11 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Track the beats, downbeats and tempo of recordings."""
-    from mircrf.io.beat_formats import BEAT_FORMATS
-    from mircrf.io.clicks import CLICK_SUFFIXES, write_clicks
+    from mircrf.tasks.beats.formats import BEAT_FORMATS, CLICK_SUFFIXES, write_clicks
     from mircrf.tasks.beats.tracking import Tracker
 
     tracker = Tracker(model, bpm=bpm, min_bpm=min_bpm, max_bpm=max_bpm, meter=meter)
-    clicks: list[SideFile[Pulse]] = []
+    clicks: list[SideFile[Beats]] = []
     if click is not None:
         clicks = [SideFile(click, CLICK_SUFFIXES, ".clicks.wav", write_clicks)]
     task = Task("Tracking", BEAT_FORMATS, lambda path, _: tracker.track(path), _show)
@@ -62,7 +61,7 @@ def command(
     )
 
 
-def _show(beats: "Pulse") -> None:
+def _show(beats: "Beats") -> None:
     if beats:
         print(f"{beats.tempo:g} bpm, {beats.meter} beats in a bar\n")
         rows = [(f"{b.time:.3f}", str(b.position), f"{b.confidence:.0%}") for b in beats]

@@ -4,11 +4,11 @@ import io
 from typing import Any
 from xml.etree import ElementTree
 
-from mircrf.io.chord_sheets import tempo, title
-from mircrf.music.chart import Chart, bars, has_pickup
 from mircrf.music.chord import parse_harte
 from mircrf.music.chord_symbol import bass_name, root_name, to_symbol
 from mircrf.music.key import Key, alteration
+from mircrf.tasks.chords.result import Chords, bars, has_pickup
+from mircrf.tasks.chords.sheets import tempo, title
 
 _MUSICXML_KINDS = {
     "maj": "major",
@@ -32,7 +32,7 @@ _LOWEST_BASS, _LOWEST_TONE = 36, 55
 Element = ElementTree.Element
 
 
-def musicxml(chart: Chart) -> str:
+def musicxml(chart: Chords) -> str:
     """Chord symbols over a slash for each beat."""
     score = Element("score-partwise", version="4.0")
     _add(score, {"work": {"work-title": title(chart)}})
@@ -75,7 +75,7 @@ def _add(parent: Element, children: dict[str, Any]) -> None:
             child.text = str(content)
 
 
-def _add_opening(measure: Element, chart: Chart, time: dict[str, Any]) -> None:
+def _add_opening(measure: Element, chart: Chords, time: dict[str, Any]) -> None:
     key = Key.parse(chart.key or "C major")
     signature = {"key": {"fifths": key.sharps, "mode": key.mode}}
     _add(
@@ -107,7 +107,7 @@ def _add_harmony(measure: Element, label: str) -> None:
         _add(harmony, {"bass": {"bass-step": bass[0], "bass-alter": alteration(bass)}})
 
 
-def midi(chart: Chart) -> bytes:
+def midi(chart: Chords) -> bytes:
     """Block chords over a bass note, in time with the recording; a capo does not lower them."""
     import mido
 

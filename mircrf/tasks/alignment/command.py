@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.cli.batch import Output, Plot, Task, run_batch
-from mircrf.cli.parallel import Jobs, Scheduler
-from mircrf.cli.tables import print_table
+from mircrf.console.batch import Output, Plot, Task, run_batch
+from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
-    from mircrf.music.aligned_score import AlignedScore
+    from mircrf.tasks.alignment.result import Alignment
 
 
 def command(
@@ -47,8 +47,8 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Find when each note of a score is played in a recording, repeats and all."""
-    from mircrf.io.alignment_formats import ALIGNMENT_FORMATS
     from mircrf.tasks.alignment.aligning import Aligner
+    from mircrf.tasks.alignment.formats import ALIGNMENT_FORMATS
 
     aligner = Aligner(score, transposition=transposition, model=model)
     task = Task("Aligning", ALIGNMENT_FORMATS, lambda path, _: aligner.align(path), _show)
@@ -64,7 +64,7 @@ def command(
     )
 
 
-def _show(alignment: "AlignedScore") -> None:
+def _show(alignment: "Alignment") -> None:
     """A line for each bar as it is played."""
     from itertools import groupby
     from statistics import fmean

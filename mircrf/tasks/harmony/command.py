@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.cli.batch import Output, Plot, Task, run_batch
-from mircrf.cli.parallel import Jobs, Scheduler
-from mircrf.cli.tables import print_table
+from mircrf.console.batch import Output, Plot, Task, run_batch
+from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
-    from mircrf.music.analysed_score import AnalysedScore
+    from mircrf.tasks.harmony.result import Harmony
 
 
 def command(
@@ -45,9 +45,9 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Find the chords, local keys and Roman numerals of scores."""
-    from mircrf.io.harmony_formats import HARMONY_FORMATS
     from mircrf.io.scores import SCORE_SUFFIXES
     from mircrf.tasks.harmony.analysis import Analyst
+    from mircrf.tasks.harmony.formats import HARMONY_FORMATS
 
     analyst = Analyst(without=without or (), model=model)
     task = Task(
@@ -70,7 +70,7 @@ def command(
     )
 
 
-def _show(harmony: "AnalysedScore") -> None:
+def _show(harmony: "Harmony") -> None:
     """A key is named where it starts."""
     print(f"{len(harmony)} chords, mostly in {harmony.key}\n")
     earlier = ["", *(chord.key for chord in harmony)]

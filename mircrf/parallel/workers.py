@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import cloudpickle
 
 from mircrf.errors import InputError, MircrfError
-from mircrf.experiments.remote import Reply, Request
+from mircrf.parallel.remote import Reply, Request
 
 Mapper = Callable[[Callable[..., Any], Sequence[Any]], Iterator[Any]]
 _IN_FLIGHT = 2  # for each worker, so that none waits for its next item
@@ -39,13 +39,13 @@ def workers(
     """`jobs` processes of one thread each, or a scheduler's workers, which must see `shared`."""
     pool: Pool
     if scheduler is not None:
-        from mircrf.experiments.cluster import Cluster
+        from mircrf.parallel.cluster import Cluster
 
         if jobs > 1:
             raise InputError("give --jobs or --scheduler, not both")
         pool = Cluster(scheduler, shared)
     elif jobs > 1:
-        from mircrf.experiments.processes import Processes
+        from mircrf.parallel.processes import Processes
 
         pool = Processes(jobs)
     else:

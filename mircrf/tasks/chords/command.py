@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import mircrf
-from mircrf.cli.batch import Files, Output, Plot, Task, run_batch
-from mircrf.cli.parallel import Jobs, Scheduler
-from mircrf.cli.tables import clock, print_table
+from mircrf.console.batch import Files, Output, Plot, Task, run_batch
+from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.tables import clock, print_table
 from mircrf.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Transcribe the chords of recordings."""
-    from mircrf.io.chord_formats import BARRED_FORMATS, CHORD_FORMATS
+    from mircrf.tasks.chords.formats import BARRED_FORMATS, CHORD_FORMATS
     from mircrf.tasks.chords.transcription import Transcriber
 
     files = [*(files or []), *[DEMO] * demo]
@@ -97,8 +97,8 @@ def _with_functions(model: Path | None, references: list[str]) -> "ChordModel":
 
 
 def _show(chords: "Chords") -> None:
-    from mircrf.io.chord_sheets import heading
     from mircrf.music.chord_symbol import to_symbol
+    from mircrf.tasks.chords.sheets import heading
 
     rows = [
         (

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from mircrf.cli.messages import say
-from mircrf.cli.tables import print_table
+from mircrf.console.messages import say
+from mircrf.console.tables import print_table
 from mircrf.errors import InputError
 
 Scores = dict[str, float]

@@ -12,16 +12,16 @@ import numpy as np
 from music21 import chord, clef, key, metadata, meter, note, pitch, stream, tie
 from music21.musicxml.m21ToXml import GeneralObjectExporter
 
-from mircrf.io.romantext_writing import time_signature
-from mircrf.music.analysed_score import AnalysedScore
 from mircrf.music.score import Bar, ScoreNote
 from mircrf.music.spelling import key_signature, letter_and_alter, spelled_near
+from mircrf.tasks.harmony.result import Harmony
+from mircrf.tasks.harmony.romantext import time_signature
 
 _MOST_STAVES, _MIDDLE_C = 12, 60
 _DIVISIONS = (4, 3, 8, 6)  # of a quarter; the finer two only where the notes fit them exactly
 
 
-def engrave(analysis: AnalysedScore) -> bytes:
+def engrave(analysis: Harmony) -> bytes:
     """MusicXML with the bars of the score, and its notes spelled for their local keys."""
     title = "".join(filter(str.isprintable, Path(analysis._score.name).stem))
     engraved = stream.Score([metadata.Metadata(title=title, composer=" ")])
@@ -45,7 +45,7 @@ def _staves(notes: list[ScoreNote]) -> list[list[ScoreNote]]:
     return sorted(staves, key=lambda staff: -np.mean([note.pitch for note in staff]))
 
 
-def _staff(notes: Sequence[ScoreNote], analysis: AnalysedScore) -> Any:
+def _staff(notes: Sequence[ScoreNote], analysis: Harmony) -> Any:
     starts, _, pitches, durations, *_ = np.array(notes, float).T
     ends, changes = starts + np.maximum(durations, 0.1), [c.quarter for c in analysis]
     staff, signature = stream.Part(), ""

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from mircrf.errors import InputError, MircrfError, MircrfWarning
-from mircrf.experiments.remote import Request, answer
+from mircrf.parallel.remote import Request, answer
 from mircrf.version import __version__
 
 _CONNECT_SECONDS = 10

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from mircrf.io.documents import Observation, csv_text, jams_text, json_text
 from mircrf.io.formats import Format, Formats
-from mircrf.music.aligned_score import AlignedNote, AlignedScore, TempoPoint
+from mircrf.tasks.alignment.result import AlignedNote, Alignment, TempoPoint
 
 _TICKS_PER_QUARTER = 500  # At MIDI's default tempo, a tick is then a millisecond.
 _CHANNELS = [channel for channel in range(16) if channel != 9]  # 9 is for drums
@@ -15,7 +15,7 @@ _VELOCITY = 80
 _LEVEL = 0.8
 
 
-def _json(alignment: AlignedScore) -> str:
+def _json(alignment: Alignment) -> str:
     return json_text(
         "alignment",
         confidence=alignment.confidence,
@@ -26,7 +26,7 @@ def _json(alignment: AlignedScore) -> str:
     )
 
 
-def _jams(alignment: AlignedScore) -> str:
+def _jams(alignment: Alignment) -> str:
     """The notes as they sound, and in step with them their places in the score."""
     notes = [
         Observation(note.seconds, duration, pitch, note.confidence)
@@ -40,21 +40,21 @@ def _jams(alignment: AlignedScore) -> str:
     return jams_text([("note_midi", notes), ("vector", places)], duration=duration)
 
 
-def _audacity(alignment: AlignedScore) -> str:
+def _audacity(alignment: Alignment) -> str:
     """A point label for each onset of the score, at its first note."""
     onsets = (list(notes) for _, notes in groupby(alignment, lambda note: note.score_quarter))
     firsts = (min(notes, key=lambda note: note.seconds) for notes in onsets)
     return "".join(f"{n.seconds:.3f}\t{n.seconds:.3f}\t{_place(n)}\n" for n in firsts)
 
 
-def _note_layer(alignment: AlignedScore) -> str:
+def _note_layer(alignment: Alignment) -> str:
     """Time, pitch, duration, level and label, in time order, as Sonic Visualiser needs."""
     notes = sorted(_sounding(alignment), key=lambda item: item[0].seconds)
     rows = ((f"{n.seconds:.3f}", pitch, f"{d:.3f}", _LEVEL, _place(n)) for n, d, pitch in notes)
     return csv_text(None, rows)
 
 
-def _sounding(alignment: AlignedScore) -> Iterator[tuple[AlignedNote, float, int]]:
+def _sounding(alignment: Alignment) -> Iterator[tuple[AlignedNote, float, int]]:
     """Each note with its duration, and its pitch in the recording."""
     for note, end in zip(alignment, alignment._ends, strict=True):
         yield note, round(max(end - note.seconds, 0), 6), note.midi_pitch + alignment.transposition
@@ -64,7 +64,7 @@ def _place(note: AlignedNote) -> str:
     return f"bar {note.bar} beat {note.beat:g}"
 
 
-def _midi(alignment: AlignedScore) -> bytes:
+def _midi(alignment: Alignment) -> bytes:
     """A track for each part, in time and in key with the recording."""
     import mido
 
@@ -92,7 +92,7 @@ def _midi(alignment: AlignedScore) -> bytes:
     return buffer.getvalue()
 
 
-ALIGNMENT_FORMATS = Formats[AlignedScore](
+ALIGNMENT_FORMATS = Formats[Alignment](
     {
         "csv": Format((".csv",), lambda alignment: csv_text(AlignedNote._fields, alignment)),
         "json": Format((".json",), _json),

@@ -5,23 +5,23 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 from statistics import median, mode
 
-from mircrf.music.chart import Chart, bars, has_pickup
 from mircrf.music.chord_symbol import to_symbol
 from mircrf.music.key import Key
+from mircrf.tasks.chords.result import Chords, bars, has_pickup
 
 _BARS_PER_LINE = 4
 
 
-def tempo(chart: Chart) -> int | None:
+def tempo(chart: Chords) -> int | None:
     gaps = [later[0] - earlier[0] for earlier, later in pairwise(chart._beats or ())]
     return round(60 / median(gaps)) if gaps else None
 
 
-def title(chart: Chart) -> str:
+def title(chart: Chords) -> str:
     return "".join(filter(str.isprintable, chart._title))
 
 
-def heading(chart: Chart) -> str:
+def heading(chart: Chords) -> str:
     """A line of what a player needs to know first, and a blank one; or nothing."""
     facts = [
         chart.key and f"Key: {chart.key}",
@@ -33,12 +33,12 @@ def heading(chart: Chart) -> str:
     return line and f"{line}\n\n"
 
 
-def plain_text(chart: Chart) -> str:
+def plain_text(chart: Chords) -> str:
     name = title(chart)
     return (name and f"{name}\n") + heading(chart) + "".join(_grid(chart, to_symbol))
 
 
-def chordpro(chart: Chart) -> str:
+def chordpro(chart: Chords) -> str:
     key = chart.key and Key.parse(chart.key)
     directives = {
         "title": re.sub("[{}]", "", title(chart)),
@@ -51,7 +51,7 @@ def chordpro(chart: Chart) -> str:
     return "".join([*lines, "\n", *_grid(chart, lambda label: f"[{to_symbol(label)}]")])
 
 
-def _grid(chart: Chart, name: Callable[[str], str]) -> Iterator[str]:
+def _grid(chart: Chords, name: Callable[[str], str]) -> Iterator[str]:
     """Each bar names its first chord and each change; a dot holds the chord for a beat."""
     cells = [
         " ".join(

@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from string import Template
 
-from mircrf.music.aligned_score import AlignedScore
-from mircrf.music.chart import Chart
 from mircrf.music.segment import Segment
-from mircrf.report.player.naming import chord_record, naming_tables
+from mircrf.player.naming import chord_record, naming_tables
+from mircrf.tasks.alignment.result import Alignment
+from mircrf.tasks.chords.result import Chords
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("chords.js", "timeline.js", "sheet.js", "controls.js")
@@ -20,11 +20,11 @@ _SCRIPTS = ("chords.js", "timeline.js", "sheet.js", "controls.js")
 def player_page(
     title: str,
     sound: Mapping[str, object],
-    chords: Chart,
+    chords: Chords,
     beats: Sequence[tuple[float, int]],
     *,
     reference: Sequence[Segment] = (),
-    score: AlignedScore | None = None,
+    score: Alignment | None = None,
 ) -> str:
     """`sound` is from `sound_record`; `beats` holds each one's time and position in the bar."""
     song = {
@@ -48,7 +48,7 @@ def player_page(
     )
 
 
-def _piano_roll(score: AlignedScore) -> list[tuple[float, float, int]]:
+def _piano_roll(score: Alignment) -> list[tuple[float, float, int]]:
     ends = (round(end, 3) for end in score._ends)
     return [(note.seconds, end, note.midi_pitch) for note, end in zip(score, ends, strict=True)]
 

@@ -13,8 +13,8 @@ from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import typer
 
-from mircrf.cli.messages import say, status, with_progress
-from mircrf.cli.standard_input import STANDARD_INPUT, as_file
+from mircrf.console.messages import say, status, with_progress
+from mircrf.console.standard_input import STANDARD_INPUT, as_file
 from mircrf.errors import InputError, MircrfError
 from mircrf.io.documents import one_line
 from mircrf.io.figures import FIGURE_SUFFIXES
@@ -172,7 +172,7 @@ def _outcomes(
     if scheduler is None and min(jobs, len(sent)) < 2:
         yield map(work, plan)
         return
-    from mircrf.experiments.workers import workers
+    from mircrf.parallel.workers import workers
 
     shared = []
     if scheduler is not None:  # its workers have a current folder of their own

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.cli.batch import Files, Output, Plot, Task, run_batch
-from mircrf.cli.messages import say
-from mircrf.cli.parallel import Jobs, Scheduler
-from mircrf.cli.tables import clock, print_table
+from mircrf.console.batch import Files, Output, Plot, Task, run_batch
+from mircrf.console.messages import say
+from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.tables import clock, print_table
 
 if TYPE_CHECKING:
     from mircrf import Instruments

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mircrf.cli.batch import Output, Plot, Task, refuse_overwriting, run_batch
-from mircrf.cli.parallel import Jobs, Scheduler
+from mircrf.console.batch import Output, Plot, Task, refuse_overwriting, run_batch
+from mircrf.console.options import Jobs, Scheduler
 
 if TYPE_CHECKING:
     from mircrf import HarmonyTree
@@ -35,7 +35,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Show which chords of a progression lead to which, as a tree."""
-    from mircrf.io.tree_formats import TREE_FORMATS
+    from mircrf.tasks.trees.formats import TREE_FORMATS
     from mircrf.tasks.trees.model import load_model
     from mircrf.tasks.trees.parsing import names_a_file, parse_with
 
@@ -68,7 +68,7 @@ def _deliver(
 ) -> None:
     """What `run_batch` does, for chords that come from no file."""
     from mircrf.io.figures import check_figure_path
-    from mircrf.io.tree_formats import TREE_FORMATS
+    from mircrf.tasks.trees.formats import TREE_FORMATS
 
     default = TREE_FORMATS.choose(format_name)
     target = None if output == "-" else _target(output, TREE_FORMATS.suffix(default))

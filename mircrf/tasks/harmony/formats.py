@@ -5,10 +5,10 @@ from pathlib import Path
 
 from mircrf.io.documents import csv_text, jams_text, json_text
 from mircrf.io.formats import Format, Formats
-from mircrf.io.romantext_writing import romantext
-from mircrf.io.score_annotating import annotated_musicxml, annotated_mxl
 from mircrf.io.segment_formats import lab_text, segment_formats, segment_observations
-from mircrf.music.analysed_score import AnalysedScore, chord_segments, numeral_segments
+from mircrf.tasks.harmony.annotating import annotated_musicxml, annotated_mxl
+from mircrf.tasks.harmony.result import Harmony, chord_segments, numeral_segments
+from mircrf.tasks.harmony.romantext import romantext
 
 _COLUMNS = (
     *("start", "end", "label", "confidence", "key", "key_confidence"),
@@ -16,19 +16,19 @@ _COLUMNS = (
 )
 
 
-def _records(analysis: AnalysedScore) -> list[dict[str, object]]:
+def _records(analysis: Harmony) -> list[dict[str, object]]:
     return [{column: getattr(chord, column) for column in _COLUMNS} for chord in analysis]
 
 
-def _csv(analysis: AnalysedScore) -> str:
+def _csv(analysis: Harmony) -> str:
     return csv_text(_COLUMNS, [list(record.values()) for record in _records(analysis)])
 
 
-def _json(analysis: AnalysedScore) -> str:
+def _json(analysis: Harmony) -> str:
     return json_text("harmony", key=analysis.key, segments=_records(analysis))
 
 
-def _jams(analysis: AnalysedScore) -> str:
+def _jams(analysis: Harmony) -> str:
     layers = {
         "chord": chord_segments(analysis),
         "key_mode": [replace(key, label=key.label.replace(" ", ":")) for key in analysis.keys],
@@ -38,7 +38,7 @@ def _jams(analysis: AnalysedScore) -> str:
     return jams_text(annotations, duration=analysis[-1].end, title=Path(analysis._score.name).stem)
 
 
-HARMONY_FORMATS = Formats[AnalysedScore](
+HARMONY_FORMATS = Formats[Harmony](
     segment_formats(
         chord_segments,
         csv=Format((".csv",), _csv),

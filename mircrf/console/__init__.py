@@ -1,0 +1,1 @@
+"""What the commands share: batches of files, options, messages and tables."""
