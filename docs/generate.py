@@ -15,7 +15,7 @@ import typer
 
 import mircrf
 import mircrf.crf
-from mircrf.cli.app import app
+from mircrf.cli.app import make_app
 
 _NOTE = "<!-- Written by `python docs/generate.py`: edit the help or the docstring instead. -->"
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}$", re.MULTILINE)
@@ -29,7 +29,7 @@ def pages() -> dict[str, str]:
 
 def commands(group: Any = None, name: str = "mircrf") -> Iterator[tuple[str, Any]]:
     """Every command that does something itself, with the words that call it."""
-    group = group or typer.main.get_command(app)
+    group = group or typer.main.get_command(make_app())
     for word, command in group.commands.items():
         if not hasattr(command, "commands") or command.invoke_without_command:
             yield f"{name} {word}", command

@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import mircrf
-from mircrf.cli.app import app
+from mircrf.cli.app import make_app
 from tests.alignment.pieces import musicxml, note
 from tests.sounds import DEMO, DEMO_LABELS, ROOT
 
@@ -96,7 +96,7 @@ def test_commands_run(page, provide):
         COMMANDS[name].make_context(name, words[len(name.split()) :])
         if not ONLY_PARSED.search(line):
             provide(line)
-            result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+            result = CliRunner().invoke(make_app(), words[1:], catch_exceptions=False)
             assert result.exit_code == 0, f"{line}\n{result.output}"
 
 

@@ -17,7 +17,7 @@ def main() -> None:
     # Imports make many objects and little garbage, so collecting often would only cost time.
     gc.set_threshold(100_000)
 
-    from mircrf.cli.app import app
+    from mircrf.cli.app import make_app
     from mircrf.console.messages import StatusHandler, say, show_warning
 
     warnings.showwarning = show_warning
@@ -27,7 +27,7 @@ def main() -> None:
     # Unwinding, unlike the default, removes files that are half written.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        app(prog_name="mircrf")
+        make_app(sys.argv[1:])(prog_name="mircrf")
     except MircrfError as error:
         say(str(error))
         sys.exit(1)

@@ -1,61 +1,53 @@
 """The list of commands."""
 
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
-from mircrf.cli import (
-    datasets,
-    evaluate_align,
-    evaluate_beats,
-    evaluate_chords,
-    evaluate_harmony,
-    evaluate_instruments,
-    recipes,
-    run,
-    train_chords,
-    train_emotion,
-    train_instruments,
-    train_tags,
-    view,
-)
-from mircrf.tasks.alignment import command as align
-from mircrf.tasks.beats import command as beats
-from mircrf.tasks.chords import command as chords
-from mircrf.tasks.emotion import command as emotion
-from mircrf.tasks.harmony import command as harmony
-from mircrf.tasks.instruments import command as instruments
-from mircrf.tasks.tags import command as tags
-from mircrf.tasks.trees import command as parse
+from mircrf.tasks import TASKS
 from mircrf.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-evaluate = typer.Typer(no_args_is_help=True, help="Score results against a reference.")
-train = typer.Typer(no_args_is_help=True, help="Train a model on your own labelled recordings.")
+# By name, the module of each command that is no single task's.
+_COMMANDS = {"view": "view", "run": "experiments", "recipes": "experiments"}
+_GROUPS = {
+    "evaluate": "Score results against a reference.",
+    "train": "Train a model on your own labelled recordings.",
+}
 
-app.command("chords")(chords.command)
-app.command("beats")(beats.command)
-app.command("align")(align.command)
-app.command("instruments")(instruments.command)
-app.command("harmony")(harmony.command)
-app.command("parse")(parse.command)
-app.command("tags")(tags.command)
-app.command("emotion")(emotion.command)
-app.command("view")(view.command)
-app.command("run")(run.command)
-app.command("recipes")(recipes.command)
-evaluate.command("chords")(evaluate_chords.command)
-evaluate.command("beats")(evaluate_beats.command)
-evaluate.command("align")(evaluate_align.command)
-evaluate.command("instruments")(evaluate_instruments.command)
-evaluate.command("harmony")(evaluate_harmony.command)
-train.command("chords")(train_chords.command)
-train.command("instruments")(train_instruments.command)
-train.command("tags")(train_tags.command)
-train.command("emotion")(train_emotion.command)
-app.add_typer(datasets.group, name="datasets")
-app.add_typer(evaluate, name="evaluate")
-app.add_typer(train, name="train")
+
+def make_app(words: Sequence[str] = ()) -> typer.Typer:
+    """With the `words` of a command line, only the command that they name is loaded."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    first = words[0] if words else ""
+    every = [*TASKS.values(), *_COMMANDS, "datasets", *_GROUPS]
+    for name in [first] if first in every else every:
+        if name in _GROUPS:
+            group = typer.Typer(no_args_is_help=True, help=_GROUPS[name])
+            if first in ("", name):  # the list of all commands does not show a group's own
+                _fill(group, name)
+            app.add_typer(group, name=name)
+        elif name == "datasets":
+            app.add_typer(import_module("mircrf.cli.datasets").group, name=name)
+        elif name in _COMMANDS:
+            app.command(name)(getattr(import_module(f"mircrf.cli.{_COMMANDS[name]}"), name))
+        else:
+            [task] = (task for task in TASKS if TASKS[task] == name)
+            app.command(name)(import_module(f"mircrf.tasks.{task}.command").command)
+    return app
+
+
+def _fill(group: typer.Typer, verb: str) -> None:
+    from mircrf.console.scoring import evaluate_command
+
+    for task, name in TASKS.items():
+        if own := getattr(import_module(f"mircrf.tasks.{task}.command"), verb, None):
+            group.command(name)(own)
+        elif verb == "evaluate" and find_spec(module := f"mircrf.tasks.{task}.evaluation"):
+            group.command(name)(evaluate_command(import_module(module).METRIC))
 
 
 def _print_version(wanted: bool) -> None:
@@ -64,7 +56,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")

@@ -8,18 +8,13 @@ import typer
 import mircrf
 from mircrf.console.batch import refuse_overwriting
 from mircrf.console.messages import say, status
+from mircrf.console.options import Recording
 from mircrf.console.standard_input import STANDARD_INPUT, as_file
 from mircrf.errors import InputError
 
 
-def command(
-    audio: Annotated[
-        Path,
-        typer.Argument(
-            readable=False,
-            help="An audio or video file, or - for standard input.",
-        ),
-    ],
+def view(
+    audio: Recording,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", show_default="STEM.html", help="The page."),

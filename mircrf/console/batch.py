@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import typer
 
@@ -23,30 +23,6 @@ from mircrf.io.formats import Formats
 from mircrf.storage.atomic import write_bytes
 
 Result = TypeVar("Result")
-Files = Annotated[
-    list[Path] | None,
-    typer.Argument(
-        metavar="FILE...",
-        readable=False,
-        show_default=False,
-        help="Audio or video files, folders of them, or - for standard input.",
-    ),
-]
-Output = Annotated[
-    str | None,
-    typer.Option(
-        "--output",
-        "-o",
-        metavar="PATH",
-        help="A file, whose extension chooses the format, or DIR/ for a file per input.",
-    ),
-]
-Plot = Annotated[
-    str | None,
-    typer.Option(
-        "--plot", metavar="PATH", help="Also draw the result: a .png, .svg or .pdf, or DIR/."
-    ),
-]
 
 
 @dataclass(frozen=True)

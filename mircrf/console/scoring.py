@@ -1,17 +1,19 @@
 """What the `evaluate` commands share: scoring each pair of files, and reporting on the set."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mircrf.console.messages import say
 from mircrf.console.tables import print_table
 from mircrf.errors import InputError
+from mircrf.io.metric import Metric
+from mircrf.io.pairing import pair_files
 
-Scores = dict[str, float]
+Reference = Annotated[Path, typer.Argument(help="A file of true labels, or a folder of them.")]
 Estimate = Annotated[Path, typer.Argument(help="The same; folders are paired by stem.")]
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print every track's scores in full, from 0 to 1.")
@@ -19,32 +21,32 @@ AsJson = Annotated[
 _JSON_FORMAT_VERSION = 1
 
 
-def report_scores(
-    pairs: Mapping[str, tuple[Path, Path | None]],
-    score: Callable[[Path, Path], Scores],
-    mean: Callable[[list[Scores]], Scores],
-    *,
-    as_json: bool,
-    mended: Mapping[str, int] | None = None,
-) -> None:
-    """Score every pair that can be scored, then exit with 1 if any could not.
+def evaluate_command(kind: type[Metric[Any]]) -> Callable[..., None]:
+    def evaluate(reference: Reference, estimate: Estimate, as_json: AsJson = False) -> None:
+        report_scores(kind(), reference, estimate, as_json=as_json)
 
-    `mended` counts the flaws that `score` met in the files, by kind.
-    """
+    evaluate.__doc__ = kind.__doc__
+    return evaluate
+
+
+def report_scores(metric: Metric[Any], reference: Path, estimate: Path, *, as_json: bool) -> None:
+    """Score every pair that can be scored, then exit with 1 if any could not."""
     tracks, skipped = {}, []
-    for name, (truth, guess) in pairs.items():
+    for name, (truth, guess) in pair_files(
+        reference, estimate, metric.suffixes, metric.task
+    ).items():
         try:
             if guess is None:
                 raise InputError(f"{truth}: there is no estimate for it")
-            tracks[name] = score(truth, guess)
+            tracks[name] = metric.compare(truth, guess)
         except InputError as error:
             say(str(error))
             skipped.append(name)
-    flaws = {kind: count for kind, count in sorted((mended or {}).items()) if count}
+    flaws = {kind: count for kind, count in sorted(metric.mended.items()) if count}
     if flaws and not as_json:
         say("mended: " + ", ".join(f"{kind} {count}" for kind, count in flaws.items()))
     if tracks:
-        scores = mean(list(tracks.values()))
+        scores = metric.mean(list(tracks.values()))
         if as_json:
             document = {"scores": scores, "tracks": tracks, "skipped": skipped, "mended": flaws}
             print(json.dumps({"format_version": _JSON_FORMAT_VERSION, **document}, indent=1))

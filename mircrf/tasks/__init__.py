@@ -1,1 +1,21 @@
-"""Each task owns its states and feature functions; the CRF core does the rest."""
+"""The tasks, each a folder on the shared parts. None imports another.
+
+The commands and the runner look for these in a folder:
+
+    command.py     `command`, and perhaps `train` or an `evaluate` with options of its own
+    evaluation.py  `METRIC`, if the task has annotations to compare
+    study.py       `STUDY`, which is all that a recipe needs
+    demo.py        `write(folder)`, the corpus of the recipe TASK-demo
+"""
+
+# By folder, which is also a recipe's `task`, the name of the command.
+TASKS = {
+    "chords": "chords",
+    "beats": "beats",
+    "alignment": "align",
+    "instruments": "instruments",
+    "harmony": "harmony",
+    "trees": "parse",
+    "tags": "tags",
+    "emotion": "emotion",
+}

@@ -20,7 +20,7 @@ from mircrf.experiments.chords.preparation import recordings
 from mircrf.experiments.context import Run
 from mircrf.experiments.recipe import read_recipe
 from mircrf.io.segments import read_chords
-from mircrf.tasks.chords.evaluation import mean_scores, score_chords
+from mircrf.tasks.chords.evaluation import ChordMetric, score_chords
 
 RECIPE = Path(__file__).parents[1] / "chords.toml"
 SETS = {"chorales": 20, "lieder": 10}  # how many pieces of each, as the peers are slow
@@ -65,7 +65,7 @@ def main():
                 for path, chords in references.items()
             }
             sets = ([scores[n] for n in scores if n.startswith(name)] for name in (*SETS, ""))
-            means = (f"{100 * mean_scores(tracks)['majmin']:9.1f}" for tracks in sets)
+            means = (f"{100 * ChordMetric().mean(tracks)['majmin']:9.1f}" for tracks in sets)
             print(f"{system:<20}", *means, flush=True)
 
 

@@ -20,7 +20,7 @@ from mircrf.io.romantext_placing import place_analysis
 from mircrf.io.scores import parse_score
 from mircrf.music.key import Key
 from mircrf.music.timeline import Timeline
-from mircrf.tasks.harmony.evaluation import score_analysis
+from mircrf.tasks.harmony.evaluation import AnalysisMetric, score_analysis
 
 MEASURES = ("chord", "triad", "root", "key", "numeral")
 
@@ -59,8 +59,7 @@ def main(data):
             marks[form].append(score_analysis(truth, Timeline(bounds, *found[form])))
     print(f"{'':12}", *(f"{measure:>8}" for measure in MEASURES))
     for form, pieces in marks.items():
-        weights = [quarters for quarters, _ in pieces]
-        means = (np.average([s[m] for _, s in pieces], weights=weights) for m in MEASURES)
+        means = map(AnalysisMetric().mean(pieces).get, MEASURES)
         print(f"{form:12}", *(f"{100 * mean:8.1f}" for mean in means))
 
 

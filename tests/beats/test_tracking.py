@@ -9,7 +9,7 @@ import pytest
 import mircrf
 from mircrf.io.beats import read_beats
 from mircrf.tasks.beats import beat_crf
-from mircrf.tasks.beats.evaluation import mean_scores, score_beats
+from mircrf.tasks.beats.evaluation import BeatMetric, score_beats
 from tests.beats.rhythms import RATE, band, clicks, steady
 
 
@@ -132,6 +132,6 @@ def test_accuracy_on_real_recordings(data, folder, beat, downbeat):
     rows = csv.DictReader((data / folder / "index.csv").read_text().splitlines())
     stems = [data / folder / row["id"] for row in rows if row.get("split", "valid") == "valid"]
     tracks = [score_beats(read_beats(f"{s}.beats"), mircrf.track_beats(f"{s}.ogg")) for s in stems]
-    scores = mean_scores(tracks)
+    scores = BeatMetric().mean(tracks)
     assert scores["f_measure"] >= beat
     assert scores["downbeat_f_measure"] >= downbeat

@@ -8,12 +8,12 @@ from mircrf.tasks.chords.evaluation import score_chords
 
 def test_an_estimate_may_overhang_with_boundaries_on_the_ends_of_the_reference():
     estimate = [Segment(0, 1, "D"), Segment(1, 2.5, "C"), Segment(2.5, 3, "G"), Segment(3, 4, "F")]
-    assert score_chords([Segment(1, 3, "C")], estimate).scores["majmin"] == 0.75
+    assert score_chords([Segment(1, 3, "C")], estimate)["majmin"] == 0.75
 
 
 def test_a_chord_that_another_covers_from_its_start_does_not_count():
     reference = [Segment(0, 1, "D"), Segment(0, 2, "C")]
-    assert score_chords(reference, [Segment(0, 2, "C")]).scores["majmin"] == 1
+    assert score_chords(reference, [Segment(0, 2, "C")])["majmin"] == 1
 
 
 def test_folders_are_paired_by_stem_and_weighted_by_duration(cli, tmp_path):

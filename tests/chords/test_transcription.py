@@ -6,7 +6,7 @@ import mircrf
 from mircrf import InputError, MircrfWarning, transcribe_chords
 from mircrf.io.segments import read_chords
 from mircrf.music.chord import parse_harte
-from mircrf.tasks.chords.evaluation import mean_scores, score_chords
+from mircrf.tasks.chords.evaluation import ChordMetric, score_chords
 from mircrf.tasks.chords.key_finding import find_key
 from tests.sounds import DEMO, DEMO_LABELS, RATE, labels_of, play
 
@@ -23,7 +23,7 @@ def transcribe(labels, **options):
 
 
 def test_the_demo_gets_its_chords_and_key(demo):
-    scores = score_chords(read_chords(DEMO_LABELS), demo).scores
+    scores = score_chords(read_chords(DEMO_LABELS), demo)
     assert scores["majmin"] > 0.93
     assert scores["sevenths_inv"] > 0.8
     assert demo.key == "F major"
@@ -145,7 +145,7 @@ def test_finds_the_key(labels, key):
 
 
 def test_accuracy_on_real_recordings(data):
-    scores = mean_scores(
+    scores = ChordMetric().mean(
         [
             score_chords(read_chords(audio.with_suffix(".lab")), transcribe_chords(audio))
             for audio in sorted((data / "chords/beatles_excerpts").glob("*.ogg"))

@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mircrf import InputError, MircrfError, MircrfWarning, transcribe_chords
-from mircrf.cli.app import app
+from mircrf.cli.app import make_app
 from mircrf.crf.models.shards import Shards
 from mircrf.experiments.chords import trials
 from mircrf.experiments.recipe import shipped_recipes
@@ -44,7 +44,7 @@ def here(tmp_path, monkeypatch):
 
 
 def mircrf(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
+    return CliRunner().invoke(make_app(), list(map(str, arguments)), catch_exceptions=False).stdout
 
 
 def test_every_baseline_learns_chords_in_keys_that_it_has_not_heard(run, songs, tmp_path):

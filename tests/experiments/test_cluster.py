@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mircrf import InputError, MircrfError
-from mircrf.cli.app import app
+from mircrf.cli.app import make_app
 from mircrf.console import batch
 from mircrf.experiments.run import run_recipe
 from mircrf.parallel import cluster as cluster_module
@@ -41,7 +41,7 @@ def files_in(folder):
 
 def test_a_batch_survives_the_death_of_a_worker(cluster, victim, songs, tmp_path, monkeypatch):
     def transcribe(*flags):
-        assert CliRunner().invoke(app, ["chords", ".", *flags]).exit_code == 0
+        assert CliRunner().invoke(make_app(), ["chords", ".", *flags]).exit_code == 0
 
     def kill_and_write(path, content, write=batch.write_bytes):
         victim.kill()

@@ -26,7 +26,7 @@ TASKS = ("alignment", "beats", "chords", "emotion", "harmony", "instruments", "t
 
 # Every private name that these tests use. When one moves, follow it here.
 PRIVATE = {
-    "app": "mircrf.cli.app:app",
+    "app": "mircrf.cli.app:make_app",
     "load_audio": "mircrf.io.audio:load_audio",
     "chords": "mircrf.features.harmony:harmony_features",
     "repeats": "mircrf.features.repetition:pool_repeats",
@@ -228,7 +228,7 @@ def public_names():
 
 
 def commands(command=None, words="mircrf"):
-    command = command or typer.main.get_command(resolve_name(PRIVATE["app"]))
+    command = command or typer.main.get_command(call("app"))
     options = [p for p in command.params if p.opts[0].startswith("-")]
     arguments = [p for p in command.params if p not in options]
     found = {
@@ -290,7 +290,7 @@ def refusal(folder, name, text, *overrides):
         folder / "run",
         *(f"--set={o}" for o in overrides),
     ]
-    outcome = CliRunner().invoke(resolve_name(PRIVATE["app"]), list(map(str, words)))
+    outcome = CliRunner().invoke(call("app"), list(map(str, words)))
     message = f"{outcome.exception} {outcome.output}"
     is_ours = isinstance(outcome.exception, mircrf.MircrfError)
     return None if is_ours and re.search("empty-corpus|needs PyTorch", message) else message

@@ -116,7 +116,7 @@ def test_a_network_learns_in_pytorch_what_it_knows_in_numpy(example):
     settings = FeatureSettings("learned", channels=8, steps=50, learning_rate=0.03)
     weights = train_network([example], [1], settings, seed=0)
     found = decode_frame_wise(observe(weights, example.passage)).timeline()
-    assert score_analysis(example.analyses[0], found)[1]["chord"] > 0.8
+    assert score_analysis(example.analyses[0], found)["chord"] > 0.8
 
 
 @pytest.mark.parametrize("finder", ["AardenEssen", "BellmanBudge", "KrumhanslSchmuckler"])

@@ -37,7 +37,7 @@ def segments_of(states: np.ndarray) -> list[Segment]:
 
 def scored(example: Example, estimate: Sequence[Segment]) -> ScoredTrack:
     result = score_chords(example.chords, estimate)
-    return ScoredTrack(example.id, example.group, result.seconds, result.scores)
+    return ScoredTrack(example.id, example.group, result.pop("seconds"), result)
 
 
 @dataclass

@@ -76,7 +76,7 @@ def tuned(examples: Sequence[Example], folder: Path) -> Options:
         marks = (
             score_analysis(e.analyses[0], analysed(n, options)) for n, e in enumerate(examples)
         )
-        return sum(quarters * scores.get(measure, 0) for quarters, scores in marks)
+        return sum(scores["quarters"] * scores.get(measure, 0) for scores in marks)
 
     def right_keys(finder: str, reach: int) -> float:
         right = 0.0

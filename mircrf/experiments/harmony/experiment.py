@@ -109,7 +109,12 @@ def _rows(
 
 def _scored(systems: Mapping[str, System], example: Example) -> dict[str, ScoredTrack]:
     return {
-        name: ScoredTrack(example.id, example.group, *score_analysis(example.analyses[0], analysis))
+        name: ScoredTrack(
+            example.id,
+            example.group,
+            (s := score_analysis(example.analyses[0], analysis)).pop("quarters"),
+            s,
+        )
         for name, system in systems.items()
         if (analysis := system(example)) is not None
     }

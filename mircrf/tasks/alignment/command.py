@@ -5,8 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Output, Plot, Task, run_batch
-from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.batch import Task, run_batch
+from mircrf.console.options import (
+    Jobs,
+    Model,
+    Output,
+    Plot,
+    Scheduler,
+    format_option,
+)
 from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
@@ -26,12 +33,7 @@ def command(
     ],
     output: Output = None,
     format_name: Annotated[
-        str | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            help="csv, json, jams, audacity, sonic-visualiser, midi or tempo.",
-        ),
+        str | None, format_option("csv, json, jams, audacity, sonic-visualiser, midi or tempo")
     ] = None,
     plot: Plot = None,
     transposition: Annotated[
@@ -40,9 +42,7 @@ def command(
             metavar="N", help="Semitones that the recording is above the score, if known."
         ),
     ] = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
-    ] = None,
+    model: Model = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:

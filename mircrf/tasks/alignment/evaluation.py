@@ -1,10 +1,13 @@
 """Scoring note times with mir_eval."""
 
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
-from mircrf.io.alignments import Onsets
+from mircrf.errors import InputError
+from mircrf.io.alignments import ONSET_SUFFIXES, Onsets, read_onsets
+from mircrf.io.metric import Metric, Scores
 
 WINDOWS = {"within_50ms": 0.05, "within_100ms": 0.1, "within_300ms": 0.3}
 _SAME_POSITION = 0.006  # quarters; tables round their tuplets
@@ -42,3 +45,23 @@ def score_alignment(reference: Onsets, estimate: Onsets) -> dict[str, float]:
         name: float(percentage_correct(grid, grid + errors.clip(-1, 1), window=window + 1e-7))
         for name, window in WINDOWS.items()
     }
+
+
+class OnsetMetric(Metric[Onsets]):
+    """Score note onsets with mir_eval; over a set, every track counts the same."""
+
+    task, suffixes = "alignment", ONSET_SUFFIXES
+
+    def read(self, path: Path) -> Onsets:
+        return read_onsets(path)
+
+    def score(self, reference: Onsets, estimate: Onsets) -> Scores:
+        return score_alignment(reference, estimate)
+
+    def compare(self, truth: Path, guess: Path) -> Scores:
+        if not len((reference := self.read(truth)).seconds):
+            raise InputError(f"{truth}: has no notes")
+        return self.score(reference, self.read(guess))
+
+
+METRIC = OnsetMetric

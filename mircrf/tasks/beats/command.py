@@ -1,12 +1,20 @@
 """`mircrf beats`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Files, Output, Plot, SideFile, Task, run_batch
-from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.batch import SideFile, Task, run_batch
+from mircrf.console.options import (
+    Files,
+    Jobs,
+    Model,
+    Output,
+    Plot,
+    Scheduler,
+    format_option,
+)
+from mircrf.console.scoring import AsJson, Estimate, Reference, report_scores
 from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
@@ -17,10 +25,7 @@ def command(
     files: Files = None,
     output: Output = None,
     format_name: Annotated[
-        str | None,
-        typer.Option(
-            "--format", metavar="NAME", help="beats, csv, json, jams, audacity or sonic-visualiser."
-        ),
+        str | None, format_option("beats, csv, json, jams, audacity or sonic-visualiser")
     ] = None,
     plot: Plot = None,
     bpm: Annotated[
@@ -33,9 +38,7 @@ def command(
         str | None,
         typer.Option(metavar="PATH", help="Also write the audio with clicks: .wav, .flac or DIR/."),
     ] = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
-    ] = None,
+    model: Model = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
@@ -66,3 +69,18 @@ def _show(beats: "Beats") -> None:
         print(f"{beats.tempo:g} bpm, {beats.meter} beats in a bar\n")
         rows = [(f"{b.time:.3f}", str(b.position), f"{b.confidence:.0%}") for b in beats]
         print_table(("time", "position", "confidence"), rows)
+
+
+def evaluate(
+    reference: Reference,
+    estimate: Estimate,
+    skip: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", min=0, help="Ignore earlier beats; mir_eval skips 5 s."),
+    ] = 0.0,
+    as_json: AsJson = False,
+) -> None:
+    """Score beats and downbeats with mir_eval; over a set, every track counts the same."""
+    from mircrf.tasks.beats.evaluation import BeatMetric
+
+    report_scores(BeatMetric(skip), reference, estimate, as_json=as_json)

@@ -2,10 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 
 import mir_eval
 import numpy as np
 
+from mircrf.errors import InputError
+from mircrf.io.beats import BEAT_SUFFIXES, read_beats
+from mircrf.io.metric import Metric, Scores
 from mircrf.music.beat import Beat
 
 MEASURES = ("f_measure", "cmlt", "amlt", "information_gain", "downbeat_f_measure")
@@ -26,11 +30,27 @@ def score_beats(reference: Sequence[Beat], estimate: Sequence[Beat]) -> dict[str
     return dict(zip(MEASURES, map(float, scores), strict=False))
 
 
-def mean_scores(tracks: Sequence[dict[str, float]]) -> dict[str, float]:
-    """Each measure over the tracks that have it."""
-    values = {name: [track[name] for track in tracks if name in track] for name in MEASURES}
-    return {name: float(np.mean(values[name])) for name in MEASURES if values[name]}
-
-
 def _downbeats(beats: Sequence[Beat]) -> np.ndarray:
     return np.array([beat.time for beat in beats if beat.position == 1], float)
+
+
+class BeatMetric(Metric[Sequence[Beat]]):
+    """Beats before `skip` seconds are left out of the files that it reads."""
+
+    task, suffixes = "beats", BEAT_SUFFIXES
+
+    def __init__(self, skip: float = 0.0) -> None:
+        super().__init__()
+        self._skip = skip
+
+    def read(self, path: Path) -> list[Beat]:
+        return [beat for beat in read_beats(path) if beat.time >= self._skip]
+
+    def score(self, reference: Sequence[Beat], estimate: Sequence[Beat]) -> Scores:
+        return score_beats(reference, estimate)
+
+    def compare(self, truth: Path, guess: Path) -> Scores:
+        if not (reference := self.read(truth)):
+            after = f" after {self._skip:g} s" if self._skip else ""
+            raise InputError(f"{truth}: has no beats{after}")
+        return self.score(reference, self.read(guess))

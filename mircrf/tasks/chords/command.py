@@ -1,14 +1,25 @@
 """`mircrf chords`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import mircrf
-from mircrf.console.batch import Files, Output, Plot, Task, run_batch
-from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.batch import Task, run_batch
+from mircrf.console.options import (
+    Files,
+    Jobs,
+    Model,
+    NewModel,
+    Output,
+    Plot,
+    Scheduler,
+    format_option,
+)
 from mircrf.console.tables import clock, print_table
+from mircrf.console.training import train_and_report
 from mircrf.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,11 +35,8 @@ def command(
     output: Output = None,
     format_name: Annotated[
         str | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            help="lab, csv, json, jams, audacity, sonic-visualiser, sheet, chordpro, "
-            "musicxml or midi.",
+        format_option(
+            "lab, csv, json, jams, audacity, sonic-visualiser, sheet, chordpro, musicxml or midi"
         ),
     ] = None,
     plot: Plot = None,
@@ -42,10 +50,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Chords that you know; the rest are fitted around them."),
     ] = None,
-    model: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A model from `mircrf run` or `mircrf train`."),
-    ] = None,
+    model: Model = None,
     functions: Annotated[
         list[str] | None,
         typer.Option(
@@ -116,3 +121,17 @@ def _show(chords: "Chords") -> None:
     ]
     print(heading(chords), end="")
     print_table(("start", "end", "chord", "confidence", "or"), rows, align=">><><")
+
+
+def train(
+    folder: Annotated[Path, typer.Argument(help="Audio files, each with a .lab or .jams.")],
+    output: NewModel = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from this, not the shipped model.")
+    ] = None,
+) -> None:
+    """Adapt the chord model to your recordings, and report accuracy before and after."""
+    from mircrf.experiments.chords.adaptation import adapt
+    from mircrf.tasks.chords.model import load_model
+
+    train_and_report("chords", partial(adapt, load_model(model), folder), folder, output, [model])

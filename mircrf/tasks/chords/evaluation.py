@@ -2,24 +2,21 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from pathlib import Path
 
 import mir_eval
 import numpy as np
 
+from mircrf.io.metric import Metric, Scores
+from mircrf.io.segments import ANNOTATION_SUFFIXES, CHORDS, read_segments
 from mircrf.music.chord import NO_CHORD, UNKNOWN_CHORD, parse_harte
 from mircrf.music.segment import Segment
 
-
-@dataclass(frozen=True)
-class TrackScores:
-    """Every measure of `mir_eval.chord.evaluate`, from 0 to 1, and the reference's length."""
-
-    seconds: float
-    scores: dict[str, float]
+_OVERHANG_SECONDS = 0.1  # less is only a decoder's idea of where the recording ends
 
 
-def score_chords(reference: Sequence[Segment], estimate: Sequence[Segment]) -> TrackScores:
+def score_chords(reference: Sequence[Segment], estimate: Sequence[Segment]) -> Scores:
+    """The reference's `seconds`, and every measure of `mir_eval.chord.evaluate`."""
     start, end = reference[0].start, reference[-1].end
     # mir_eval crops the estimate too, but fails on the empty intervals that its cropping leaves.
     cropped = [
@@ -31,16 +28,28 @@ def score_chords(reference: Sequence[Segment], estimate: Sequence[Segment]) -> T
         scores = mir_eval.chord.evaluate(
             *_for_mir_eval(reference), *_for_mir_eval(cropped or [Segment(start, end, NO_CHORD)])
         )
-    return TrackScores(end - start, {name: float(value) for name, value in scores.items()})
+    return {"seconds": end - start} | {name: float(value) for name, value in scores.items()}
 
 
-def mean_scores(tracks: Sequence[TrackScores]) -> dict[str, float]:
-    """Each measure over a set, with the tracks weighted by their duration."""
-    weights = [track.seconds for track in tracks]
-    return {
-        name: float(np.average([track.scores[name] for track in tracks], weights=weights))
-        for name in tracks[0].scores
-    }
+class ChordMetric(Metric[Sequence[Segment]]):
+    """Score chords with mir_eval, weighting a set by duration."""
+
+    task, suffixes, weight = "chords", ANNOTATION_SUFFIXES, "seconds"
+
+    def read(self, path: Path) -> list[Segment]:
+        return read_segments(path, CHORDS, self.mended)
+
+    def score(self, reference: Sequence[Segment], estimate: Sequence[Segment]) -> Scores:
+        return score_chords(reference, estimate)
+
+    def compare(self, truth: Path, guess: Path) -> Scores:
+        expected, found = self.read(truth), self.read(guess)
+        overhang = max(expected[0].start - found[0].start, found[-1].end - expected[-1].end)
+        self.mended["overhangs"] += overhang > _OVERHANG_SECONDS
+        return self.score(expected, found)
+
+
+METRIC = ChordMetric
 
 
 def _for_mir_eval(segments: Sequence[Segment]) -> tuple[np.ndarray, list[str]]:

@@ -1,13 +1,26 @@
 """`mircrf emotion`."""
 
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Files, Output, Plot, Task, run_batch
-from mircrf.console.options import Jobs, Scheduler
-from mircrf.console.own_model import Model, required
+from mircrf.console.batch import Task, run_batch
+from mircrf.console.options import (
+    Files,
+    Jobs,
+    Labels,
+    Model,
+    NewModel,
+    Output,
+    Plot,
+    Scheduler,
+    format_option,
+    own_model,
+)
 from mircrf.console.tables import clock, print_table
+from mircrf.console.training import train_and_report
 
 if TYPE_CHECKING:
     from mircrf import Emotion
@@ -17,9 +30,7 @@ def command(
     files: Files = None,
     model: Model = None,
     output: Output = None,
-    format_name: Annotated[
-        str | None, typer.Option("--format", metavar="NAME", help="csv, json or jams.")
-    ] = None,
+    format_name: Annotated[str | None, format_option("csv, json or jams")] = None,
     plot: Plot = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -29,7 +40,7 @@ def command(
     from mircrf.tasks.emotion.result import EMOTION_FORMATS
     from mircrf.tasks.emotion.tracking import track_with
 
-    loaded = load_model(required(model, "emotion"))
+    loaded = load_model(own_model(model, "emotion"))
     task = Task("Tracking", EMOTION_FORMATS, lambda path, _: track_with(loaded, path), _show)
     run_batch(
         task,
@@ -49,3 +60,18 @@ def _show(emotion: "Emotion") -> None:
         for time, valence, arousal, valence_sd, arousal_sd in emotion._rows()
     ]
     print_table(("time", "valence", "arousal"), rows)
+
+
+def train(
+    folder: Annotated[
+        Path, typer.Argument(help="Audio files, each with a .csv of time, valence and arousal.")
+    ],
+    output: NewModel = None,
+    labels: Labels = None,
+    jobs: Jobs = 1,
+) -> None:
+    """Learn valence and arousal from your ratings, and report held-out accuracy."""
+    from mircrf.experiments.emotion.experiment import train as train_on_folder
+
+    fit = partial(train_on_folder, folder, labels, jobs=jobs)
+    train_and_report("emotion", fit, folder, output, [labels])

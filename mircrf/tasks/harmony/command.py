@@ -5,8 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Output, Plot, Task, run_batch
-from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.batch import Task, run_batch
+from mircrf.console.options import (
+    Jobs,
+    Model,
+    Output,
+    Plot,
+    Scheduler,
+    format_option,
+)
 from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
@@ -26,11 +33,9 @@ def command(
     output: Output = None,
     format_name: Annotated[
         str | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            help="lab, romantext, musicxml, mxl, csv, json, jams, keys, numerals, audacity or "
-            "sonic-visualiser.",
+        format_option(
+            "lab, romantext, musicxml, mxl, csv, json, jams, keys, numerals, "
+            "audacity or sonic-visualiser"
         ),
     ] = None,
     plot: Plot = None,
@@ -38,9 +43,7 @@ def command(
         list[str] | None,
         typer.Option(metavar="PART", help="Leave out a part, by name or number. May be repeated."),
     ] = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
-    ] = None,
+    model: Model = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:

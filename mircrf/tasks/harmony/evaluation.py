@@ -1,11 +1,19 @@
 """Scoring an analysis against a reference, by the share of the time that they agree."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from pathlib import Path
 
 import mir_eval
 import numpy as np
 
+from mircrf.errors import InputError
+from mircrf.io.metric import Metric, Scores
+from mircrf.io.romantext import ROMANTEXT_SUFFIXES, parse_romantext
+from mircrf.io.romantext_placing import implied_bars, place_analysis
+from mircrf.io.text import read_text
 from mircrf.music.chord import NO_CHORD, UNKNOWN_CHORD
+from mircrf.music.score import Bar
 from mircrf.music.timeline import UNKNOWN_KEY, Timeline
 
 _COMPARISONS = {
@@ -17,8 +25,8 @@ _COMPARISONS = {
 }
 
 
-def score_analysis(reference: Timeline, estimate: Timeline) -> tuple[float, dict[str, float]]:
-    """The quarters for which the reference names a chord, and each measure from 0 to 1.
+def score_analysis(reference: Timeline, estimate: Timeline) -> Scores:
+    """The `quarters` for which the reference names a chord, and each measure from 0 to 1.
 
     A numeral is right if its key, chord and inversion all are, however it is written.
     """
@@ -37,7 +45,30 @@ def score_analysis(reference: Timeline, estimate: Timeline) -> tuple[float, dict
         for name, weights in counted.items()
         if weights.any()
     }
-    return float(durations.sum()), scores
+    return {"quarters": float(durations.sum()), **scores}
+
+
+class AnalysisMetric(Metric[Timeline]):
+    """Score RomanText on chord, key and Roman numeral, weighting by duration."""
+
+    task, suffixes, weight = "harmony", ROMANTEXT_SUFFIXES, "quarters"
+
+    def read(self, path: Path, bars: Sequence[Bar] | None = None) -> Timeline:
+        """Placed in the `bars` of a score, or else in those that its own metres imply."""
+        analysis = parse_romantext(read_text(path), str(path))
+        return place_analysis(analysis, implied_bars(analysis) if bars is None else bars)
+
+    def score(self, reference: Timeline, estimate: Timeline) -> Scores:
+        return score_analysis(reference, estimate)
+
+    def compare(self, truth: Path, guess: Path) -> Scores:
+        bars = implied_bars(parse_romantext(read_text(truth), str(truth)))
+        if not (scores := self.score(self.read(truth, bars), self.read(guess, bars)))["quarters"]:
+            raise InputError(f"{truth}: names no chord")
+        return scores
+
+
+METRIC = AnalysisMetric
 
 
 @lru_cache(maxsize=2**16)

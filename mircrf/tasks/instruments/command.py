@@ -1,14 +1,25 @@
 """`mircrf instruments`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Files, Output, Plot, Task, run_batch
+from mircrf.console.batch import Task, run_batch
 from mircrf.console.messages import say
-from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.options import (
+    Files,
+    Jobs,
+    Model,
+    NewModel,
+    Output,
+    Plot,
+    Scheduler,
+    format_option,
+)
 from mircrf.console.tables import clock, print_table
+from mircrf.console.training import train_and_report
 
 if TYPE_CHECKING:
     from mircrf import Instruments
@@ -20,16 +31,10 @@ def command(
     files: Files = None,
     output: Output = None,
     format_name: Annotated[
-        str | None,
-        typer.Option(
-            "--format", metavar="NAME", help="lab, csv, json, jams, audacity or sonic-visualiser."
-        ),
+        str | None, format_option("lab, csv, json, jams, audacity or sonic-visualiser")
     ] = None,
     plot: Plot = None,
-    model: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A model from `mircrf run` or `mircrf train`."),
-    ] = None,
+    model: Model = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
@@ -72,3 +77,14 @@ def _show(instruments: "Instruments") -> None:
         for segment in instruments
     ]
     print_table(("start", "end", "instrument", "confidence", "or"), rows, align=">><><")
+
+
+def train(
+    folder: Annotated[Path, typer.Argument(help="A folder of audio for each instrument.")],
+    output: NewModel = None,
+    jobs: Jobs = 1,
+) -> None:
+    """Learn your own instruments, and report accuracy on recordings that were held out."""
+    from mircrf.experiments.instruments.own_folder import train_on_folder
+
+    train_and_report("instruments", partial(train_on_folder, folder, jobs=jobs), folder, output)

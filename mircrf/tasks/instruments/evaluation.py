@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 
 import mir_eval
 import numpy as np
 
-from mircrf.io.segments import LabelKind
+from mircrf.io.metric import Metric, Scores
+from mircrf.io.segments import ANNOTATION_SUFFIXES, LabelKind, read_segments
 from mircrf.music.segment import Segment
 from mircrf.tasks.instruments.model import SILENCE
 
@@ -36,3 +38,27 @@ def accuracies(tallies: Sequence[Tally]) -> dict[str, float]:
     if played := [own[name] for name in labels if name != SILENCE]:
         scores["mean_per_instrument"] = float(np.mean(played))
     return scores | {f"label {name}": share for name, share in own.items()}
+
+
+class TimelineMetric(Metric[Sequence[Segment]]):
+    """Score timelines: the share of the time that is right, overall and for each instrument."""
+
+    task, suffixes = "instruments", ANNOTATION_SUFFIXES
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._tallies: list[Tally] = []
+
+    def read(self, path: Path) -> list[Segment]:
+        return read_segments(path, INSTRUMENTS, self.mended)
+
+    def score(self, reference: Sequence[Segment], estimate: Sequence[Segment]) -> Scores:
+        self._tallies.append(seconds_by_label(reference, estimate))
+        return accuracies(self._tallies[-1:])
+
+    def mean(self, tracks: Sequence[Scores]) -> Scores:
+        """Over all the time that has been scored, which the tracks' own shares do not give."""
+        return accuracies(self._tallies)
+
+
+METRIC = TimelineMetric

@@ -1,13 +1,26 @@
 """`mircrf tags`."""
 
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Files, Output, Plot, Task, run_batch
-from mircrf.console.options import Jobs, Scheduler
-from mircrf.console.own_model import Model, required
+from mircrf.console.batch import Task, run_batch
+from mircrf.console.options import (
+    Files,
+    Jobs,
+    Labels,
+    Model,
+    NewModel,
+    Output,
+    Plot,
+    Scheduler,
+    format_option,
+    own_model,
+)
 from mircrf.console.tables import print_table
+from mircrf.console.training import train_and_report
 
 if TYPE_CHECKING:
     from mircrf import Tags
@@ -17,9 +30,7 @@ def command(
     files: Files = None,
     model: Model = None,
     output: Output = None,
-    format_name: Annotated[
-        str | None, typer.Option("--format", metavar="NAME", help="csv, json or jams.")
-    ] = None,
+    format_name: Annotated[str | None, format_option("csv, json or jams")] = None,
     plot: Plot = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -29,7 +40,7 @@ def command(
     from mircrf.tasks.tags.result import TAG_FORMATS
     from mircrf.tasks.tags.tagging import tag_with
 
-    loaded = load_model(required(model, "tags"))
+    loaded = load_model(own_model(model, "tags"))
     task = Task("Tagging", TAG_FORMATS, lambda path, _: tag_with(loaded, path), _show)
     run_batch(
         task,
@@ -46,3 +57,18 @@ def command(
 def _show(tags: "Tags") -> None:
     rows = [(tag, f"{value:.0%}", "yes" if on else "") for tag, value, on in tags._rows()]
     print_table(("tag", "probability", "present"), rows, align="<><")
+
+
+def train(
+    folder: Annotated[
+        Path, typer.Argument(help="Audio files, and a tags.csv with the columns file and tags.")
+    ],
+    output: NewModel = None,
+    labels: Labels = None,
+    jobs: Jobs = 1,
+) -> None:
+    """Learn your tags from your recordings, and report held-out accuracy."""
+    from mircrf.experiments.tags.experiment import train as train_on_folder
+
+    fit = partial(train_on_folder, folder, labels, jobs=jobs)
+    train_and_report("tags", fit, folder, output, [labels])

@@ -5,8 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mircrf.console.batch import Output, Plot, Task, refuse_overwriting, run_batch
-from mircrf.console.options import Jobs, Scheduler
+from mircrf.console.batch import Task, refuse_overwriting, run_batch
+from mircrf.console.options import (
+    Jobs,
+    Model,
+    Output,
+    Plot,
+    Scheduler,
+    format_option,
+)
 
 if TYPE_CHECKING:
     from mircrf import HarmonyTree
@@ -24,13 +31,9 @@ def command(
         ),
     ],
     output: Output = None,
-    format_name: Annotated[
-        str | None, typer.Option("--format", metavar="NAME", help="text, brackets, csv or json.")
-    ] = None,
+    format_name: Annotated[str | None, format_option("text, brackets, csv or json")] = None,
     plot: Plot = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A model from `mircrf run`.")
-    ] = None,
+    model: Model = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:

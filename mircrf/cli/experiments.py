@@ -1,4 +1,4 @@
-"""`mircrf run`."""
+"""`mircrf run` and `mircrf recipes`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +13,7 @@ from mircrf.errors import InputError
 _PLOT_FORMATS = ("png", "pdf", "svg", "none")
 
 
-def command(
+def run(
     recipe: Annotated[Path, typer.Argument(help="A name from `mircrf recipes`, or a TOML file.")],
     data: Annotated[
         Path | None,
@@ -66,3 +66,20 @@ def command(
     print_table(*results.table(), align="<<")
     model = f"{results.model} and " if results.model else ""
     say(f"saved {model}{output / 'results.json'}, with the tables beside it")
+
+
+def recipes(
+    name: Annotated[
+        str | None,
+        typer.Argument(help="Print this recipe, to read or to copy.", show_default=False),
+    ] = None,
+) -> None:
+    """List the recipes that `mircrf run` takes by name."""
+    from mircrf.experiments.recipe import find_recipe, shipped_recipes, summary
+    from mircrf.io.text import read_text
+
+    if name is not None:
+        print(read_text(find_recipe(name)), end="")
+        return
+    rows = [(name, summary(path)) for name, path in shipped_recipes().items()]
+    print_table(("recipe", "what it does"), rows, align="<<")
