@@ -105,6 +105,8 @@ def test_examples_in_docstrings_hold(name, provide):
     provide(text := getattr(mircrf, name).__doc__)
     names = {"mircrf": mircrf, name: getattr(mircrf, name)}
     example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+    checked = [one for one in example.examples if one.want and not one.options.get(doctest.SKIP)]
+    assert checked, "the docstring needs an example that shows its answer"
     assert not doctest.DocTestRunner().run(example).failed
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -82,9 +83,22 @@ def test_a_wrong_recipe_is_refused_by_name(tmp_path, old, new, cause):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("recipes/chords*.toml")), ids=lambda p: p.stem)
-def test_our_recipes_are_valid_and_never_train_on_the_beatles(path):
-    recipe = Run(path, read_recipe(path), ROOT, ROOT, ROOT, 1).settings(Recipe)
-    assert all(source.split.test == 1 for source in recipe.data if "beatles" in source.path)
+def test_our_recipes_are_valid(path):
+    assert Run(path, read_recipe(path), ROOT, ROOT, ROOT, 1).settings(Recipe).data
+
+
+def test_only_the_isophonics_recipes_train_on_the_beatles():
+    """Those cross-validate, as the literature does, and make no model that we ship."""
+    scored, fitted = set(), set()
+    for path in ROOT.glob("recipes/*.toml"):
+        sources = read_recipe(path)["data"]
+        for source in sources if isinstance(sources, list) else [sources]:
+            # A file of labels names its own recordings, wherever they are.
+            listed = (path.parent / source["labels"]).read_text() if "labels" in source else ""
+            if re.search("beatles|isophonics", f"{source} {listed}", re.IGNORECASE):
+                (scored if source.get("split") == {"test": 1} else fitted).add(path.stem)
+    assert fitted == {"beats-isophonics", "chords-isophonics"}
+    assert scored >= {"beats", "beats-classic", "chords", "chords-classic"}
 
 
 def test_the_shipped_model_comes_from_the_committed_recipe():

@@ -18,6 +18,13 @@ def track_emotion(audio: Audio, sr: float | None = None, *, model: PathLike) -> 
         The sample rate of an array.
     model
         A file from `mircrf train emotion` or `mircrf run`. None is shipped.
+
+    Examples
+    --------
+    >>> emotion = mircrf.track_emotion("song.mp3", model="emotion.model")
+    >>> emotion.times[:3].tolist(), emotion.valence.shape
+    ([0.5, 1.5, 2.5], (20,))
+    >>> emotion.save("song.csv")
     """
     return track_with(load_model(model), audio, sr)
 

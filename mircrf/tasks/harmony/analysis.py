@@ -46,9 +46,9 @@ def analyse_harmony(
 
     Examples
     --------
-    >>> harmony = analyse_harmony("chorale.musicxml")  # doctest: +SKIP
-    >>> harmony[1].key, harmony[1].numeral  # doctest: +SKIP
-    ('G major', 'IV6')
+    >>> harmony = mircrf.analyse_harmony("score.musicxml")
+    >>> harmony[1].key, harmony[1].numeral
+    ('F major', 'V6')
     """
     return Analyst(without=without, model=model).analyse(score)
 

@@ -33,6 +33,13 @@ def classify_instruments(
     ------
     InputError
         If the audio or the model cannot be read.
+
+    Examples
+    --------
+    >>> instruments = mircrf.classify_instruments("solo.wav")
+    >>> instruments.verdict
+    'guitar'
+    >>> instruments.save("solo.lab")
     """
     return classify(load_model(model), load_audio(audio, sr, rate=SAMPLE_RATE))
 

@@ -20,6 +20,12 @@ def predict_tags(audio: Audio, sr: float | None = None, *, model: PathLike) -> T
         The sample rate of an array.
     model
         A file from `mircrf train tags` or `mircrf run`. None is shipped.
+
+    Examples
+    --------
+    >>> tags = mircrf.predict_tags("song.mp3", model="tags.model")
+    >>> list(tags), round(tags.probabilities["drums"], 1)
+    (['drums', 'lively', 'happy'], 0.9)
     """
     return tag_with(load_model(model), audio, sr)
 
