@@ -12,7 +12,7 @@ from mircrf.corpora.harmony.records import Analysed, Work
 from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError
 from mircrf.io.midi import parse_midi
-from mircrf.io.score_midi import midi_score
+from mircrf.io.scores.midi import midi_score
 from mircrf.music.chord import UNKNOWN_CHORD, chord_from_notes, pitch_class
 from mircrf.music.passage import Passage
 from mircrf.music.timeline import UNKNOWN_KEY, Timeline

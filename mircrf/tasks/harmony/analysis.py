@@ -10,8 +10,8 @@ import numpy as np
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.note_frames import follows_its_bars
 from mircrf.io.files import read_bounded
-from mircrf.io.score_musicxml import MAX_SCORE_BYTES
 from mircrf.io.scores import parse_score
+from mircrf.io.scores.musicxml import MAX_SCORE_BYTES
 from mircrf.music.passage import Passage
 from mircrf.music.score import Score
 from mircrf.storage.atomic import PathLike

@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from mircrf.io.score_musicxml import bars_by_part, parse_xml, unpack_musicxml
 from mircrf.io.scores import is_xml
+from mircrf.io.scores.musicxml import bars_by_part, parse_xml, unpack_musicxml
 from mircrf.music.chord import NO_CHORD
 from mircrf.tasks.harmony.result import Harmony, key_symbol
 

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from mircrf.errors import InputError
-from mircrf.io.score_assembly import WrittenBar, WrittenNote, assemble, signs_in_words
+from mircrf.io.scores.assembly import WrittenBar, WrittenNote, assemble, signs_in_words
 from mircrf.music.score import Score, ScoreNote, Sign
 from mircrf.music.spelling import fifths_of
 

@@ -11,8 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 from mircrf.errors import InputError, MircrfError, MircrfWarning
-from mircrf.io.score_assembly import WrittenBar, WrittenNote, assemble, signs_in_words
-from mircrf.io.score_directions import abc_without_words, mark_abc_jumps, mark_kern_sections
+from mircrf.io.scores.assembly import WrittenBar, WrittenNote, assemble, signs_in_words
+from mircrf.io.scores.directions import abc_without_words, mark_abc_jumps, mark_kern_sections
 from mircrf.music.score import Score, ScoreNote, Sign
 from mircrf.music.spelling import fifths_of
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from mircrf.errors import InputError
 from mircrf.io.files import read_bounded
-from mircrf.io.score_musicxml import MAX_SCORE_BYTES, parse_compressed_musicxml, parse_musicxml
-from mircrf.io.score_text import parse_abc, parse_kern
+from mircrf.io.scores.musicxml import MAX_SCORE_BYTES, parse_compressed_musicxml, parse_musicxml
+from mircrf.io.scores.text import parse_abc, parse_kern
 from mircrf.io.text import decode_text
 from mircrf.music.score import Score, ScoreNote
 from mircrf.storage.atomic import PathLike
@@ -46,7 +46,7 @@ def _narrowed(content: bytes) -> bytes:
 
 def _parse(content: bytes, name: str) -> Score:
     if content.startswith(b"MThd") or content[8:12] == b"RMID":
-        from mircrf.io.score_midi import parse_midi_score
+        from mircrf.io.scores.midi import parse_midi_score
 
         return parse_midi_score(content, name)
     if content.startswith(b"PK"):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from mircrf.errors import MircrfWarning
-from mircrf.io.score_assembly import WrittenBar, signs_in_words
+from mircrf.io.scores.assembly import WrittenBar, signs_in_words
 from mircrf.music.score import Sign
 
 _ABC_FIELD = re.compile(r"[A-Za-z+]:(?![|:])|%")
