@@ -13,21 +13,21 @@ from mircrf.version import __version__
 if TYPE_CHECKING:
     from mircrf.music.beat import Beat
     from mircrf.music.segment import Segment
-    from mircrf.tasks.alignment.aligning import align_score
+    from mircrf.tasks.alignment.analysis import align_score
     from mircrf.tasks.alignment.result import AlignedNote, Alignment
+    from mircrf.tasks.beats.analysis import track_beats
     from mircrf.tasks.beats.result import Beats
-    from mircrf.tasks.beats.tracking import track_beats
+    from mircrf.tasks.chords.analysis import transcribe_chords
     from mircrf.tasks.chords.result import Chords
-    from mircrf.tasks.chords.transcription import transcribe_chords
+    from mircrf.tasks.emotion.analysis import track_emotion
     from mircrf.tasks.emotion.result import Emotion
-    from mircrf.tasks.emotion.tracking import track_emotion
     from mircrf.tasks.harmony.analysis import analyse_harmony
     from mircrf.tasks.harmony.result import Harmony
-    from mircrf.tasks.instruments.classification import classify_instruments
+    from mircrf.tasks.instruments.analysis import classify_instruments
     from mircrf.tasks.instruments.result import Instruments
+    from mircrf.tasks.tags.analysis import predict_tags
     from mircrf.tasks.tags.result import Tags
-    from mircrf.tasks.tags.tagging import predict_tags
-    from mircrf.tasks.trees.parsing import parse_progression
+    from mircrf.tasks.trees.analysis import parse_progression
     from mircrf.tasks.trees.result import HarmonyTree
 
 _HOMES = {
@@ -42,14 +42,14 @@ _HOMES = {
     "Instruments": "mircrf.tasks.instruments.result",
     "Segment": "mircrf.music.segment",
     "Tags": "mircrf.tasks.tags.result",
-    "align_score": "mircrf.tasks.alignment.aligning",
+    "align_score": "mircrf.tasks.alignment.analysis",
     "analyse_harmony": "mircrf.tasks.harmony.analysis",
-    "classify_instruments": "mircrf.tasks.instruments.classification",
-    "parse_progression": "mircrf.tasks.trees.parsing",
-    "predict_tags": "mircrf.tasks.tags.tagging",
-    "track_beats": "mircrf.tasks.beats.tracking",
-    "track_emotion": "mircrf.tasks.emotion.tracking",
-    "transcribe_chords": "mircrf.tasks.chords.transcription",
+    "classify_instruments": "mircrf.tasks.instruments.analysis",
+    "parse_progression": "mircrf.tasks.trees.analysis",
+    "predict_tags": "mircrf.tasks.tags.analysis",
+    "track_beats": "mircrf.tasks.beats.analysis",
+    "track_emotion": "mircrf.tasks.emotion.analysis",
+    "transcribe_chords": "mircrf.tasks.chords.analysis",
 }
 
 __all__ = [

@@ -13,7 +13,7 @@ import numpy as np
 from mircrf.corpora.files import corpus_files, read_groups
 from mircrf.corpora.records import Recording, Track, digest_of
 from mircrf.errors import InputError
-from mircrf.features.harmony import FRAME_SECONDS, HarmonyFeatures
+from mircrf.features.chords import FRAME_SECONDS, ChordFeatures
 from mircrf.io.segments import parse_chords
 from mircrf.io.text import decode_text
 from mircrf.music.segment import Segment
@@ -34,7 +34,7 @@ class Chroma(NamedTuple):
             for chord in chords
             if chord.end > lead
         ]
-        return Recording(moved, HarmonyFeatures(from_c))
+        return Recording(moved, ChordFeatures(from_c))
 
 
 def tracks(folder: Path) -> list[Track]:

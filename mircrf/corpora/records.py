@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mircrf.features.harmony import HarmonyFeatures
+from mircrf.features.chords import ChordFeatures
 from mircrf.music.note import Note
 from mircrf.music.segment import Segment
 
@@ -16,7 +16,7 @@ class Recording:
     """Chord labels with their samples, or with features where the audio is not published."""
 
     chords: list[Segment]
-    sound: np.ndarray | HarmonyFeatures
+    sound: np.ndarray | ChordFeatures
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import soxr
 
 from mircrf.errors import MircrfWarning
 from mircrf.features import spectrum, timbre
-from mircrf.features.chroma import nnls_chroma
 from mircrf.features.rhythm import chroma_distance, means_between, moving_mean
+from mircrf.features.spectrum import nnls_chroma
 from mircrf.io.audio import Audio, load_audio
 from mircrf.music.chord import QUALITIES
 

@@ -1,4 +1,4 @@
-"""What the beat models hear: onsets, levels and harmony, fifty times a second."""
+"""The beat front end: onsets, levels and harmony, fifty times a second."""
 
 from dataclasses import dataclass, fields
 from functools import cache

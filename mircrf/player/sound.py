@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from mircrf.features.harmony import FRAME_SECONDS, harmony_features
+from mircrf.features.chords import FRAME_SECONDS, chord_features
 from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.io.audio import load_audio
 
@@ -21,7 +21,7 @@ def sound_record(audio: Path) -> dict[str, object]:
     samples = load_audio(audio, None, rate=_RATE, max_hours=_MAX_HOURS)
     samples *= 0.9 / max(samples.max(), -samples.min(), 0.01)
     peaks = np.maximum.reduceat(samples, np.arange(0, len(samples), _RATE // _PEAKS_PER_SECOND))
-    treble = harmony_features(load_audio(samples, _RATE, rate=SAMPLE_RATE)).chroma[:, 12:] ** 2
+    treble = chord_features(load_audio(samples, _RATE, rate=SAMPLE_RATE)).chroma[:, 12:] ** 2
     chroma = treble / np.maximum(treble.max(axis=1, keepdims=True), 1e-6)
     return {
         "mp3": base64.b64encode(_mp3(samples)).decode(),

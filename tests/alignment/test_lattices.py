@@ -8,8 +8,8 @@ import pytest
 from mircrf.crf.inference.lattice_search import SearchGraph, beam_path
 from mircrf.crf.models import timed_lattice
 from mircrf.crf.models.timed_lattice import STRUCTURES, Lattice, LatticeLoss, TimedLatticeCRF
-from mircrf.tasks.alignment.note_network import INPUT_COUNT
-from mircrf.tasks.alignment.note_training import NetworkLoss, Points
+from mircrf.nn.note_network import INPUT_COUNT
+from mircrf.nn.note_training import NetworkLoss, Points
 
 
 def random_problem(structure, seed, events=3):

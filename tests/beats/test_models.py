@@ -7,13 +7,14 @@ import pytest
 
 from mircrf import InputError
 from mircrf.crf import SparseChainCRF
-from mircrf.features import network
 from mircrf.features.rhythm import rhythm_features
-from mircrf.tasks.beats import bar_network, beat_graph, frame_network
-from mircrf.tasks.beats.batches import frame_excerpt
-from mircrf.tasks.beats.examples import Example
+from mircrf.nn import trunk as network
+from mircrf.tasks.beats import beat_graph
 from mircrf.tasks.beats.model import load_model
+from mircrf.tasks.beats.network_training import frame_excerpt
+from mircrf.tasks.beats.networks import BAR_TRUNK, FRAME_TRUNK
 from mircrf.tasks.beats.states import BAR_STATES, bar_states
+from mircrf.tasks.beats.training import Example
 from tests.beats.rhythms import clicks, steady
 
 
@@ -48,7 +49,7 @@ def test_bars_get_their_meter_even_when_cut_by_the_ends():
     assert bar_states(np.zeros(3, int)).tolist() == [-1] * 3
 
 
-@pytest.mark.parametrize("design", [frame_network.DESIGN, bar_network.DESIGN])
+@pytest.mark.parametrize("design", [FRAME_TRUNK, BAR_TRUNK])
 def test_chunks_give_the_output_of_one_pass(design, monkeypatch):
     weights, inputs = random_weights(design), np.random.default_rng(1).random((1501, design.inputs))
     whole = network.run_network(design, weights, inputs)
@@ -59,9 +60,9 @@ def test_chunks_give_the_output_of_one_pass(design, monkeypatch):
 @pytest.mark.torch
 def test_numpy_and_pytorch_agree():
     torch = pytest.importorskip("torch")
-    from mircrf.features.network_training import TorchOperations
+    from mircrf.nn.training import TorchOperations
 
-    design = frame_network.DESIGN
+    design = FRAME_TRUNK
     weights, inputs = (
         random_weights(design),
         np.random.default_rng(1).random((2, 64, design.inputs)),

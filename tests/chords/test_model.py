@@ -4,17 +4,21 @@ import numpy as np
 import pytest
 
 from mircrf import InputError, Segment, transcribe_chords
-from mircrf.features.harmony import HarmonyFeatures, harmony_features
+from mircrf.features.chords import ChordFeatures, chord_features
 from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.storage.archive import read_archive, write_archive
-from mircrf.tasks.chords import network
-from mircrf.tasks.chords.batches import ExcerptSampler, make_batch
-from mircrf.tasks.chords.examples import Example
+from mircrf.tasks.chords import feature_functions as network
 from mircrf.tasks.chords.model import SHIPPED_MODEL, load_model
-from mircrf.tasks.chords.realignment import label_lag
-from mircrf.tasks.chords.settings import ModelSettings, NetworkSettings, TrainerSettings
+from mircrf.tasks.chords.network_training import ExcerptSampler, make_batch
 from mircrf.tasks.chords.states import LABELS, TYPES, allowed_states, templates
-from mircrf.tasks.chords.training import train_model
+from mircrf.tasks.chords.training import (
+    Example,
+    ModelSettings,
+    NetworkSettings,
+    TrainerSettings,
+    label_lag,
+    train_model,
+)
 from tests.sounds import DEMO, ROOT, labels_of, play
 
 PROGRESSION = ["C:maj", "A:min", "F:maj", "G:maj"]
@@ -23,12 +27,12 @@ PROGRESSION = ["C:maj", "A:min", "F:maj", "G:maj"]
 def example(labels, *, annotated_as=None, late=0.0):
     rows = enumerate(annotated_as or labels)
     chords = [Segment(2 * n + late, 2 * n + 2 + late, label) for n, label in rows]
-    return Example("a", "a", harmony_features(play(labels, rate=SAMPLE_RATE)), chords)
+    return Example("a", "a", chord_features(play(labels, rate=SAMPLE_RATE)), chords)
 
 
 def random_features(frames):
     rng = np.random.default_rng(0)
-    return HarmonyFeatures(rng.random((frames, 24), "f4"), rng.random((frames, 252, 3), "f4"))
+    return ChordFeatures(rng.random((frames, 24), "f4"), rng.random((frames, 252, 3), "f4"))
 
 
 @pytest.mark.parametrize(
@@ -56,7 +60,7 @@ def test_a_power_chord_leaves_its_third_open():
 def test_transposing_the_chroma_transposes_the_probabilities():
     chroma = example(PROGRESSION).features.chroma
     raised = np.roll(chroma.reshape(-1, 2, 12), 5, axis=2).reshape(-1, 24)
-    low, high = (load_model().infer(HarmonyFeatures(c))[0] for c in (chroma, raised))
+    low, high = (load_model().infer(ChordFeatures(c))[0] for c in (chroma, raised))
     np.testing.assert_allclose(np.roll(low[:, :-1], 5 * len(TYPES), 1), high[:, :-1], atol=1e-3)
 
 

@@ -6,8 +6,8 @@ import mircrf
 from mircrf import InputError, MircrfWarning, transcribe_chords
 from mircrf.io.segments import read_chords
 from mircrf.music.chord import parse_harte
+from mircrf.tasks.chords.analysis import find_key
 from mircrf.tasks.chords.evaluation import ChordMetric, score_chords
-from mircrf.tasks.chords.key_finding import find_key
 from tests.sounds import DEMO, DEMO_LABELS, RATE, labels_of, play
 
 CADENCE = ["F:maj", "Bb:maj", "C:7", "F:maj"]

@@ -10,7 +10,7 @@ from mircrf.corpora.arranging import arrange, chord_agreement
 from mircrf.corpora.augmentation import degrade
 from mircrf.corpora.records import Piece
 from mircrf.corpora.rendering import find_sound_font, render
-from mircrf.features.harmony import FRAME_SECONDS
+from mircrf.features.chords import FRAME_SECONDS
 from mircrf.music.chord import parse_harte
 from mircrf.music.note import Note
 from tests.sounds import write_song

@@ -8,7 +8,7 @@ import numpy as np
 
 from mircrf.corpora.demo import alignment, songs
 from mircrf.corpora.demo.synthesis import synthesise, write_audio
-from mircrf.features.harmony import FRAME_SECONDS
+from mircrf.features.chords import FRAME_SECONDS
 from mircrf.music.chord import PITCH_NAMES, parse_harte
 from mircrf.music.note import DRUMS
 from mircrf.storage.atomic import write_bytes, write_text

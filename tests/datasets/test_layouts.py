@@ -23,7 +23,7 @@ from mircrf.corpora.registry import (
     find_items,
     usable_items,
 )
-from mircrf.features.harmony import FRAME_SECONDS
+from mircrf.features.chords import FRAME_SECONDS
 from mircrf.music.chord import parse_harte
 from mircrf.storage.atomic import write_text
 from tests.alignment.pieces import musicxml, note

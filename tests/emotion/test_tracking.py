@@ -59,7 +59,7 @@ def test_a_piece_that_brightens_and_quickens_is_followed(demo, tmp_path):
     assert len(jams.load(str(path)).annotations[0].data) == 32
 
 
-def test_harmony_features_tell_the_mode_and_not_the_tonic():
+def test_chord_features_tell_the_mode_and_not_the_tonic():
     def harmony(minor, tonic):
         summary = mood_frames(piece([(4, minor)] * 4, tonic), RATE).summary()
         assert summary.shape == (COLUMNS,)

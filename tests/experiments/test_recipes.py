@@ -47,7 +47,7 @@ def test_a_run_prints_its_table_and_saves_a_model_that_transcribes(cli, corpus, 
 
 def test_a_rerun_uses_the_cache_and_gives_the_same_model(corpus, tmp_path, monkeypatch):
     first = run_recipe(FOLDER_RECIPE, data=corpus, output=tmp_path / "a")
-    monkeypatch.setattr(preparation, "harmony_features", None)
+    monkeypatch.setattr(preparation, "chord_features", None)
     second = run_recipe(
         FOLDER_RECIPE, data=corpus, output=tmp_path / "b", cache=tmp_path / "a/cache"
     )

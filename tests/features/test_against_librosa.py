@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mircrf.features import rhythm, spectrum, timbre
-from mircrf.features.alignment_spectra import LOWEST_PITCH, semitone_spectra
+from mircrf.features.semitones import LOWEST_PITCH, semitone_spectra
 from mircrf.io.audio import load_audio
 from tests.sounds import DEMO, tone
 

@@ -28,18 +28,18 @@ TASKS = ("alignment", "beats", "chords", "emotion", "harmony", "instruments", "t
 PRIVATE = {
     "app": "mircrf.cli.app:make_app",
     "load_audio": "mircrf.io.audio:load_audio",
-    "chords": "mircrf.features.harmony:harmony_features",
-    "repeats": "mircrf.features.repetition:pool_repeats",
+    "chords": "mircrf.features.chords:chord_features",
+    "repeats": "mircrf.tasks.chords.feature_functions:pool_repeats",
     "rhythm": "mircrf.features.rhythm:rhythm_features",
-    "alignment": "mircrf.features.alignment_spectra:semitone_spectra",
+    "alignment": "mircrf.features.semitones:semitone_spectra",
     "timbre": "mircrf.features.timbre:timbre_features",
     "partials": "mircrf.features.partials:analyse_partials",
-    "instrument_inputs": "mircrf.tasks.instruments.network:frame_inputs",
+    "instrument_inputs": "mircrf.tasks.instruments.front_end:frame_inputs",
     "mood": "mircrf.features.mood:mood_frames",
     "parse_score": "mircrf.tasks.harmony.analysis:parse_score",
     "passage": "mircrf.music.passage:Passage.of",
-    "cut_frames": "mircrf.features.note_frames:cut_frames",
-    "notes": "mircrf.features.notes:note_features",
+    "cut_frames": "mircrf.tasks.harmony.front_end:cut_frames",
+    "notes": "mircrf.tasks.harmony.front_end:note_features",
 }
 
 

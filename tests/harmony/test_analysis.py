@@ -3,9 +3,9 @@ import pytest
 
 import mircrf
 from mircrf import InputError, MircrfWarning
-from mircrf.features.note_frames import cut_frames, follows_its_bars
 from mircrf.io.scores import read_score
 from mircrf.music.passage import Passage
+from mircrf.tasks.harmony.front_end import cut_frames, follows_its_bars
 from tests.harmony.scores import LABELS, NUMERALS, block, cadence_bars, midi, musicxml
 
 

@@ -17,11 +17,10 @@ from mircrf.experiments.run import run_recipe
 from mircrf.io.scores import read_score
 from mircrf.music.passage import Passage
 from mircrf.storage.archive import read_archive, write_archive
-from mircrf.tasks.harmony import network
+from mircrf.tasks.harmony import evidence as network
 from mircrf.tasks.harmony.evaluation import score_analysis
-from mircrf.tasks.harmony.examples import Example
 from mircrf.tasks.harmony.model import SHIPPED_MODEL, load_model, observe
-from mircrf.tasks.harmony.settings import FeatureSettings
+from mircrf.tasks.harmony.training import Example, FeatureSettings
 from tests.harmony.scores import LABELS, block, cadence_bars, midi, musicxml
 
 STORED = Path(__file__).with_name("stored")

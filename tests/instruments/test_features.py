@@ -5,8 +5,7 @@ import pytest
 
 from mircrf.features.partials import analyse_partials
 from mircrf.features.timbre import NAMES, SAMPLE_RATE, timbre_features
-from mircrf.tasks.instruments.hearing import hear
-from mircrf.tasks.instruments.network import FRAME_INPUTS, frame_inputs, pitch_of
+from mircrf.tasks.instruments.front_end import FRAME_INPUTS, frame_inputs, pitch_of, solo_features
 
 
 def tone(hertz, amplitudes=(1, 0.5, 0.25, 0.1), seconds=1.0):
@@ -57,13 +56,13 @@ def test_the_columns_are_what_they_are_called():
 
 @pytest.mark.parametrize("samples", [np.zeros(1), np.zeros(9000), np.ones(9000)])
 def test_nothing_gives_finite_features(samples):
-    hearing = hear(samples.astype(np.float32), inputs=True, timbre=True)
+    hearing = solo_features(samples.astype(np.float32), inputs=True, timbre=True)
     assert np.isfinite(hearing.inputs).all() and np.isfinite(hearing.timbre).all()
 
 
 def test_hiss_is_silence_but_a_breath_is_not():
     breath, pause = np.zeros(6400, np.float32), np.zeros(2 * SAMPLE_RATE, np.float32)
     sound = np.concatenate([tone(220), breath, tone(330), pause, tone(220)])
-    sounding = hear(sound + noise(5.4, 0.01), inputs=False, timbre=False).sounding
+    sounding = solo_features(sound + noise(5.4, 0.01), inputs=False, timbre=False).sounding
     assert sounding[:12].all() and sounding[22:].all()
     assert not sounding[13:21].any()

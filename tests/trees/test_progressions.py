@@ -13,7 +13,7 @@ from mircrf.io.progressions import (
     timed_progression,
     typed_progression,
 )
-from mircrf.tasks.trees.relations import Kind, kind_of
+from mircrf.tasks.trees.feature_functions import Kind, kind_of
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 

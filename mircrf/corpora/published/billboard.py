@@ -12,7 +12,7 @@ from mircrf.corpora.download import Download
 from mircrf.corpora.files import parse_table
 from mircrf.corpora.items import File, Item, paired
 from mircrf.errors import InputError
-from mircrf.features.harmony import FRAME_SECONDS
+from mircrf.features.chords import FRAME_SECONDS
 
 _HOP = FRAME_SECONDS / 2
 _STAMPS_EARLY_BY = 0.1  # seconds, against the labels; the median of 45 songs

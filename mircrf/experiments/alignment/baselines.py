@@ -5,11 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from mircrf.crf.inference.lattice_search import SearchGraph, beam_path
-from mircrf.features.alignment_spectra import BAND_COUNT, Spectra, frame_seconds
+from mircrf.features.semitones import BAND_COUNT, Spectra, frame_seconds
 from mircrf.io.alignments import Onsets
-from mircrf.tasks.alignment.note_network import PITCH_COUNT
-from mircrf.tasks.alignment.states import States
-from mircrf.tasks.alignment.vectors import chroma, unit
+from mircrf.nn.note_network import PITCH_COUNT
+from mircrf.tasks.alignment.states import States, chroma, unit
 
 _POOLING = 2
 _PARTIALS = (0, 12, 19, 24, 28, 31)  # semitones above the fundamental

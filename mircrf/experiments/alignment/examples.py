@@ -6,8 +6,8 @@ from mircrf.corpora.items import File
 from mircrf.experiments.alignment.preparation import Job, Prepared, prepare
 from mircrf.io.alignments import Onsets
 from mircrf.io.scores import parse_score
+from mircrf.nn.note_network import activations
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.alignment.note_network import activations
 from mircrf.tasks.alignment.route import find_route
 from mircrf.tasks.alignment.states import States
 from mircrf.tasks.alignment.training import Example

@@ -9,10 +9,10 @@ import numpy as np
 from mircrf.experiments.alignment.preparation import Job, prepare
 from mircrf.experiments.alignment.settings import Recipe
 from mircrf.experiments.cache import Entry, cached
-from mircrf.features.alignment_spectra import FRAME_RATE
+from mircrf.features.semitones import FRAME_RATE
+from mircrf.nn.note_training import Points, fit_network, sample_points
 from mircrf.parallel.workers import Mapper
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.alignment.note_training import Points, fit_network, sample_points
 
 logger = logging.getLogger("mircrf")
 

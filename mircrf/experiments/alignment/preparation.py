@@ -10,7 +10,7 @@ from mircrf.corpora import readers
 from mircrf.corpora.alignment.performances import Performance
 from mircrf.corpora.alignment.takes import Take, plain_take, recorded_take, varied_take
 from mircrf.experiments.cache import Entry, cached
-from mircrf.features.alignment_spectra import SAMPLE_RATE, SETTINGS, Spectra, semitone_spectra
+from mircrf.features.semitones import SAMPLE_RATE, SETTINGS, Spectra, semitone_spectra
 from mircrf.music.note import Note
 
 

@@ -12,9 +12,9 @@ from mircrf.experiments.alignment.examples import make_example
 from mircrf.experiments.alignment.fitting import Fitted
 from mircrf.experiments.alignment.preparation import Job, prepare, take_of
 from mircrf.experiments.plugins import Plugin
-from mircrf.features.alignment_spectra import SAMPLE_RATE, frame_seconds
+from mircrf.features.semitones import SAMPLE_RATE, frame_seconds
 from mircrf.io.alignments import Onsets
-from mircrf.tasks.alignment.aligning import follow_route
+from mircrf.tasks.alignment.analysis import follow_route
 from mircrf.tasks.alignment.evaluation import nearest_times, score_alignment
 from mircrf.tasks.alignment.model import AlignmentModel
 from mircrf.tasks.alignment.states import States

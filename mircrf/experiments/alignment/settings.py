@@ -5,7 +5,7 @@ from typing import Literal
 
 from mircrf.errors import InputError
 from mircrf.experiments.splits import Split
-from mircrf.tasks.alignment.note_training import NetworkSettings
+from mircrf.nn.note_training import NetworkSettings
 
 Structure = Literal["markov", "semi-markov", "hidden-tempo"]
 

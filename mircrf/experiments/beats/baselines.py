@@ -13,7 +13,7 @@ from mircrf.errors import MircrfError, MircrfWarning
 from mircrf.experiments.evaluation import Evaluation
 from mircrf.features.rhythm import SAMPLE_RATE, RhythmFeatures, seconds_of
 from mircrf.tasks.beats.beat_crf import find_beats, hmm_weights
-from mircrf.tasks.beats.model import BeatModel, Hearing
+from mircrf.tasks.beats.model import BeatModel, Observations
 from mircrf.tasks.beats.states import PERIODS
 
 _BASELINES = ("librosa", "peaks", "hmm")
@@ -45,7 +45,7 @@ def network_baselines(model: BeatModel) -> dict[str, Callable[[RhythmFeatures], 
 def _peaks(model: BeatModel, features: RhythmFeatures) -> np.ndarray:
     from scipy.signal import find_peaks
 
-    heard = Hearing(features, model.networks).activations
+    heard = Observations(features, model.networks).activations
     assert heard is not None
     return seconds_of(find_peaks(heard.beat, _PEAK_THRESHOLD, distance=PERIODS[0])[0])
 
@@ -55,5 +55,5 @@ def _hmm(model: BeatModel, features: RhythmFeatures) -> np.ndarray:
     hmm = copy.copy(model.beats)
     zeros = {name: np.zeros_like(block) for name, block in hmm.weights_.items()}
     hmm.weights_ = zeros | hmm_weights(hmm.n_features_)
-    evidence = Hearing(features, model.networks).beat_evidence()
+    evidence = Observations(features, model.networks).beat_evidence()
     return seconds_of(find_beats(hmm, evidence, range(len(features))).frames)

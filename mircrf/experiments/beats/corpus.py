@@ -11,7 +11,7 @@ from mircrf.experiments.beats.sources import Source, split_tracks
 from mircrf.experiments.context import Run
 from mircrf.experiments.tuning import report_skipped
 from mircrf.parallel.workers import Mapper
-from mircrf.tasks.beats.examples import Example
+from mircrf.tasks.beats.training import Example
 
 logger = logging.getLogger("mircrf")
 

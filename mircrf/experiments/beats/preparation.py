@@ -15,7 +15,7 @@ from mircrf.experiments.beats.sources import Render
 from mircrf.experiments.cache import Entry, cached
 from mircrf.experiments.splits import stable_seed
 from mircrf.features.rhythm import SETTINGS, RhythmFeatures, rhythm_features
-from mircrf.tasks.beats.examples import Example
+from mircrf.tasks.beats.training import Example
 
 _FEATURES = ("onsets", "levels", "note_onsets", "chroma", "changes", "audible")
 

@@ -15,10 +15,9 @@ from mircrf.experiments.beats.settings import Recipe
 from mircrf.experiments.splits import stable_seed
 from mircrf.storage.archive import read_archive, write_archive
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.beats.examples import Example
+from mircrf.tasks.beats.analysis import Tracker
 from mircrf.tasks.beats.model import BeatModel, Networks, load_model
-from mircrf.tasks.beats.tracking import Tracker
-from mircrf.tasks.beats.training import train_model
+from mircrf.tasks.beats.training import Example, train_model
 
 _KIND, _VERSION = "beat network checkpoint", 1
 _TRUSTED_SHARE = 0.85  # of the model's own labels, the surest

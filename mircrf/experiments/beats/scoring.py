@@ -18,10 +18,10 @@ from mircrf.experiments.results import Row, ScoredTrack
 from mircrf.features.rhythm import SAMPLE_RATE
 from mircrf.io.beats import read_beats
 from mircrf.music.beat import Beat
+from mircrf.tasks.beats.analysis import Tracker
 from mircrf.tasks.beats.evaluation import score_beats
-from mircrf.tasks.beats.examples import Example
 from mircrf.tasks.beats.model import BeatModel
-from mircrf.tasks.beats.tracking import Tracker
+from mircrf.tasks.beats.training import Example
 
 _WINDOW_SECONDS = 0.07
 

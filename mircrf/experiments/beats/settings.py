@@ -6,8 +6,8 @@ from typing import Literal
 from mircrf.errors import InputError
 from mircrf.experiments.beats.sources import Source
 from mircrf.experiments.recipe import suggestion
-from mircrf.features.network import NetworkSettings
-from mircrf.tasks.beats.settings import TrainerSettings
+from mircrf.nn.trunk import NetworkSettings
+from mircrf.tasks.beats.training import TrainerSettings
 
 
 @dataclass(frozen=True)

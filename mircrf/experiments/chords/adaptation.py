@@ -14,12 +14,10 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.chords.scoring import HEADLINE, scored, transcribed
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.splits import split_groups
-from mircrf.features.harmony import harmony_features
+from mircrf.features.chords import chord_features
 from mircrf.io.audio import audio_files
-from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.model import ChordModel
-from mircrf.tasks.chords.settings import TrainerSettings
-from mircrf.tasks.chords.training import adapt_model
+from mircrf.tasks.chords.training import Example, TrainerSettings, adapt_model
 
 _FOLDS = 3
 # A habit that runs through a folder needs a weak pull; a few varied songs need a strong one.
@@ -83,7 +81,7 @@ def _examples(location: Path) -> list[Example]:
             warnings.warn(f"skipped {error}", MircrfWarning, stacklevel=2)
             continue
         if isinstance(recording, Recording) and isinstance(recording.sound, np.ndarray):
-            features = harmony_features(recording.sound)
+            features = chord_features(recording.sound)
             examples.append(Example(track.id, track.group, features, recording.chords))
     if not examples:
         raise InputError(f"{location}: no usable audio with a .lab or .jams file of the same stem")

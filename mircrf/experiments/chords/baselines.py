@@ -8,19 +8,24 @@ from scipy.special import log_softmax
 
 from mircrf.crf import HMM, best_path
 from mircrf.experiments.chords.scoring import TRIADS
-from mircrf.features.harmony import HarmonyFeatures
-from mircrf.tasks.chords.examples import Example
-from mircrf.tasks.chords.feature_functions import observations
-from mircrf.tasks.chords.network import Weights
-from mircrf.tasks.chords.states import NO_CHORD_STATE, STATE_COUNT, frame_masks, templates
-from mircrf.tasks.chords.vocabulary import Vocabulary, vocabulary_named
+from mircrf.features.chords import ChordFeatures
+from mircrf.tasks.chords.feature_functions import Weights, observations
+from mircrf.tasks.chords.states import (
+    NO_CHORD_STATE,
+    STATE_COUNT,
+    Vocabulary,
+    frame_masks,
+    templates,
+    vocabulary_named,
+)
+from mircrf.tasks.chords.training import Example
 
-Baseline = Callable[[HarmonyFeatures], np.ndarray]
+Baseline = Callable[[ChordFeatures], np.ndarray]
 _TEMPLATE_FRAMES = 11  # a second
 _SMOOTHING = 0.01  # added to each count of transitions, and to each variance
 
 
-def nearest_template(features: HarmonyFeatures) -> np.ndarray:
+def nearest_template(features: ChordFeatures) -> np.ndarray:
     treble = uniform_filter1d(features.chroma[:, 12:], _TEMPLATE_FRAMES, axis=0)
     nearest = TRIADS.states[(treble @ templates()[12:, TRIADS.states]).argmax(axis=1)]
     return np.where(features.silent, NO_CHORD_STATE, nearest)
@@ -74,7 +79,7 @@ def network_hmm(examples: Iterable[Example], networks: Sequence[Weights]) -> Bas
     return lambda features: best_path(_network_scores(features, networks), transition)[0]
 
 
-def _network_scores(features: HarmonyFeatures, networks: Sequence[Weights]) -> np.ndarray:
+def _network_scores(features: ChordFeatures, networks: Sequence[Weights]) -> np.ndarray:
     return np.asarray(log_softmax(observations(features, networks)[:, :STATE_COUNT], axis=1))
 
 

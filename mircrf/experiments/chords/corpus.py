@@ -11,7 +11,7 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.chords.preparation import Job, Take, prepare
 from mircrf.experiments.chords.sources import Source, split_tracks
 from mircrf.experiments.context import Run
-from mircrf.features.harmony import SETTINGS
+from mircrf.features.chords import SETTINGS
 from mircrf.parallel.workers import Mapper
 
 _SKIPS_SHOWN = 3

@@ -30,7 +30,7 @@ from mircrf.experiments.context import Run, require_torch
 from mircrf.experiments.figures import Curve, Figure
 from mircrf.experiments.plugins import Plugin
 from mircrf.experiments.results import Results, Row
-from mircrf.features.harmony import FRAME_SECONDS
+from mircrf.features.chords import FRAME_SECONDS
 from mircrf.parallel.workers import Workers
 from mircrf.tasks.chords.model import SHIPPED_MODEL, ChordModel, load_model
 from mircrf.tasks.chords.own_features import OwnFeature

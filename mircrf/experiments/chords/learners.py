@@ -18,13 +18,12 @@ from mircrf.experiments.chords.baselines import Baseline
 from mircrf.experiments.chords.lessons import Excerpted, Lesson
 from mircrf.experiments.fitting import fit_on_workers
 from mircrf.experiments.plugins import Plugin
-from mircrf.features.harmony import HarmonyFeatures
+from mircrf.features.chords import ChordFeatures
 from mircrf.parallel.workers import Workers
 from mircrf.tasks.chords.feature_functions import observations, transposition
 from mircrf.tasks.chords.model import state_labels
-from mircrf.tasks.chords.states import LABELS
+from mircrf.tasks.chords.states import LABELS, vocabulary_named
 from mircrf.tasks.chords.training import NO_LABELS
-from mircrf.tasks.chords.vocabulary import vocabulary_named
 
 _MINUTES_IN_MEMORY = 600  # for the learners that cannot stream
 _PERCEPTRON_PASSES = 10
@@ -78,7 +77,7 @@ def svm(lesson: Lesson) -> Baseline:
     machine = LinearSVC(C=1 / max(lesson.l2, 1e-6), dual=False)
     machine.fit(observed[chosen][:, orders].reshape(classes.size, -1), classes.ravel())
 
-    def decode(features: HarmonyFeatures) -> np.ndarray:
+    def decode(features: ChordFeatures) -> np.ndarray:
         moved = _observed(lesson, features)[:, orders]
         margins = moved @ machine.coef_.T + machine.intercept_
         if len(machine.classes_) == 2:  # scikit-learn then keeps only the second's machine
@@ -146,5 +145,5 @@ def _decoder(lesson: Lesson, predict: Callable[[np.ndarray], Any]) -> Baseline:
     return lambda features: np.array([numbers[x] for x in predict(_observed(lesson, features))])
 
 
-def _observed(lesson: Lesson, features: HarmonyFeatures) -> np.ndarray:
+def _observed(lesson: Lesson, features: ChordFeatures) -> np.ndarray:
     return observations(features, lesson.design.networks, own=lesson.design.own)

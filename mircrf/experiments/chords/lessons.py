@@ -12,10 +12,14 @@ from mircrf.experiments.chords.preparation import Take
 from mircrf.experiments.context import Run
 from mircrf.experiments.fitting import fit_on_workers
 from mircrf.parallel.workers import Workers
-from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.model import ChordModel
-from mircrf.tasks.chords.settings import TrainerSettings
-from mircrf.tasks.chords.training import NO_LABELS, Design, choose_excerpts
+from mircrf.tasks.chords.training import (
+    NO_LABELS,
+    Design,
+    Example,
+    TrainerSettings,
+    choose_excerpts,
+)
 
 Excerpted = list[tuple[Take, list[slice]]]
 # The parts depend on the data alone, never on the workers, or their sum would too.

@@ -13,11 +13,10 @@ from mircrf.experiments.chords.corpus import Corpus
 from mircrf.experiments.context import Run
 from mircrf.experiments.memory import Overflow, allowance
 from mircrf.experiments.splits import stable_seed
-from mircrf.features.harmony import HarmonyFeatures
+from mircrf.features.chords import ChordFeatures
 from mircrf.storage.archive import read_archive, write_archive
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.chords.examples import Example
-from mircrf.tasks.chords.settings import NetworkSettings
+from mircrf.tasks.chords.training import Example, NetworkSettings
 
 _KIND, _VERSION = "chord network checkpoint", 1
 
@@ -57,4 +56,4 @@ def train_networks(
 def _held(example: Example, overflow: Overflow) -> Example:
     chroma, spectrum = example.features.chroma, example.features.spectrum
     spectrum = None if spectrum is None else overflow.hold(spectrum)
-    return replace(example, features=HarmonyFeatures(overflow.hold(chroma), spectrum))
+    return replace(example, features=ChordFeatures(overflow.hold(chroma), spectrum))

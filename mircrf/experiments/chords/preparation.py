@@ -15,12 +15,11 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import Entry, cached, entry_path, read_entry
 from mircrf.experiments.chords.sources import Render
 from mircrf.experiments.splits import stable_seed
-from mircrf.features.harmony import FRAME_SECONDS, SETTINGS, HarmonyFeatures, harmony_features
+from mircrf.features.chords import FRAME_SECONDS, SETTINGS, ChordFeatures, chord_features
 from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.music.chord import UNKNOWN_CHORD
 from mircrf.music.segment import Segment
-from mircrf.tasks.chords.examples import Example
-from mircrf.tasks.chords.realignment import realigned
+from mircrf.tasks.chords.training import Example, realigned
 
 _LEVELS_PER_UNIT = 32  # the cache holds spectra as bytes
 _SPECTRUM_VALUES = (np.arange(256) / _LEVELS_PER_UNIT).astype(np.float16)
@@ -54,7 +53,7 @@ class Take:
         chroma, attacks = arrays[f"chroma{self.number}"], arrays.get(f"attacks{self.number}")
         levels = arrays.get(f"spectrum{self.number}")
         spectrum = None if levels is None else _SPECTRUM_VALUES[levels]
-        features = HarmonyFeatures(chroma, spectrum, attacks=attacks)
+        features = ChordFeatures(chroma, spectrum, attacks=attacks)
         return Example(self.id, self.group, features, [Segment(*c) for c in chords[self.number]])
 
     def for_training(self) -> Example:
@@ -121,9 +120,7 @@ def _takes(piece: Piece, job: Job, settings: Render, rate: int) -> Iterator[Reco
 def _entry(takes: list[Recording]) -> Entry:
     arrays = {}
     for index, take in enumerate(takes):
-        features = (
-            harmony_features(take.sound) if isinstance(take.sound, np.ndarray) else take.sound
-        )
+        features = chord_features(take.sound) if isinstance(take.sound, np.ndarray) else take.sound
         arrays[f"chroma{index}"] = features.chroma
         if features.attacks is not None:
             arrays[f"attacks{index}"] = features.attacks

@@ -8,14 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from mircrf.experiments.results import ScoredTrack
-from mircrf.features.harmony import FRAME_SECONDS
+from mircrf.features.chords import FRAME_SECONDS
 from mircrf.music.segment import Segment
+from mircrf.tasks.chords.analysis import Transcriber
 from mircrf.tasks.chords.evaluation import score_chords
-from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.model import ChordModel
-from mircrf.tasks.chords.states import LABELS, frame_masks
-from mircrf.tasks.chords.transcription import Transcriber
-from mircrf.tasks.chords.vocabulary import vocabulary_named
+from mircrf.tasks.chords.states import LABELS, frame_masks, vocabulary_named
+from mircrf.tasks.chords.training import Example
 
 HEADLINE = ("majmin", "root", "sevenths", "majmin_inv", "tetrads")
 TRIADS = vocabulary_named("majmin")

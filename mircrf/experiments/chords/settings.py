@@ -6,7 +6,7 @@ from typing import Literal
 from mircrf.errors import InputError
 from mircrf.experiments.chords.sources import Source
 from mircrf.experiments.recipe import suggestion
-from mircrf.tasks.chords.settings import ModelSettings, NetworkSettings, TrainerSettings
+from mircrf.tasks.chords.training import ModelSettings, NetworkSettings, TrainerSettings
 
 
 @dataclass(frozen=True)

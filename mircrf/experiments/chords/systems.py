@@ -15,8 +15,8 @@ from mircrf.experiments.context import Run
 from mircrf.io.segments import read_chords
 from mircrf.music.segment import Segment
 from mircrf.parallel.workers import Workers
-from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.model import ChordModel
+from mircrf.tasks.chords.training import Example
 
 Transcribe = Callable[[str, Example], list[Segment] | None]  # gets the name of the data too
 

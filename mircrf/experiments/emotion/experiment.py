@@ -15,8 +15,7 @@ from mircrf.experiments.emotion.settings import ModelSettings, Recipe, Source
 from mircrf.experiments.emotion.systems import averaged, best_span, fit_crf, fit_regression
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.parallel.workers import Mapper
-from mircrf.tasks.emotion.model import Regression, step_features
-from mircrf.tasks.emotion.smoothing import SMOOTHERS
+from mircrf.tasks.emotion.model import SMOOTHERS, Regression, step_features
 
 EVALUATION = ("folds", "l2", "inner_folds")
 _FOLDER_PENALTIES = (10, 100, 300, 1000, 3000, 10000)

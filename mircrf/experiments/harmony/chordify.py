@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mircrf.experiments.cache import Entry, cached
-from mircrf.features.note_frames import cut_beats, is_multiple
 from mircrf.music.chord import UNKNOWN_CHORD, Chord
 from mircrf.music.passage import Passage
 from mircrf.music.spelling import letter_and_alter
 from mircrf.music.timeline import Timeline
 from mircrf.tasks.harmony.evaluation import score_analysis
-from mircrf.tasks.harmony.examples import Example
+from mircrf.tasks.harmony.front_end import cut_beats, is_multiple
+from mircrf.tasks.harmony.training import Example
 
 _FINDERS = (
     "AardenEssen",

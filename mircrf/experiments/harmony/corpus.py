@@ -20,7 +20,7 @@ from mircrf.music.passage import Passage
 from mircrf.music.timeline import Timeline
 from mircrf.parallel.workers import Mapper
 from mircrf.storage.model_file import nested, within
-from mircrf.tasks.harmony.examples import Example
+from mircrf.tasks.harmony.training import Example
 
 _READER_VERSION = 1
 _OPENING_NOTES = 40

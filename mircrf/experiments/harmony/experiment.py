@@ -12,14 +12,12 @@ from mircrf.experiments.harmony.corpus import Corpus, load_corpora
 from mircrf.experiments.harmony.settings import Recipe
 from mircrf.experiments.harmony.systems import BASELINES, System, baselines, with_crf
 from mircrf.experiments.results import Results, Row, ScoredTrack
-from mircrf.features.note_frames import cut_frames
 from mircrf.parallel.workers import Mapper
 from mircrf.storage.model_file import Arrays
 from mircrf.tasks.harmony.evaluation import score_analysis
-from mircrf.tasks.harmony.examples import Example
-from mircrf.tasks.harmony.linear import fit_linear
+from mircrf.tasks.harmony.front_end import cut_frames
 from mircrf.tasks.harmony.model import SHIPPED_MODEL, HarmonyModel, load_model
-from mircrf.tasks.harmony.training import fit_crfs
+from mircrf.tasks.harmony.training import Example, fit_crfs, fit_linear
 
 EVALUATION = ("model", "baselines")
 _HEADLINE = ("chord", "triad", "root", "key", "numeral")

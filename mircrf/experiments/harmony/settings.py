@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mircrf.errors import InputError
-from mircrf.tasks.harmony.settings import FeatureSettings, TrainerSettings
+from mircrf.tasks.harmony.training import FeatureSettings, TrainerSettings
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,12 @@ from mircrf.experiments.cache import cached
 from mircrf.experiments.context import Run
 from mircrf.experiments.harmony import chordify
 from mircrf.experiments.harmony.settings import Recipe
-from mircrf.features.note_frames import cut_beats, cut_frames
 from mircrf.music.timeline import Timeline
 from mircrf.storage.model_file import Arrays
 from mircrf.tasks.harmony.decoding import decode_frame_wise
-from mircrf.tasks.harmony.examples import Example
-from mircrf.tasks.harmony.linear import Cutter, fit_linear
+from mircrf.tasks.harmony.front_end import Cutter, cut_beats, cut_frames
 from mircrf.tasks.harmony.model import HarmonyModel, observe
+from mircrf.tasks.harmony.training import Example, fit_linear
 
 System = Callable[[Example], Timeline | None]
 BASELINES = ("music21, plain", "music21", "maximum entropy", "frame-wise", "second analyst")

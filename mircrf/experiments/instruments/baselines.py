@@ -8,13 +8,13 @@ import numpy as np
 
 from mircrf.crf import HMM, KernelLogisticRegression, LogisticRegression
 from mircrf.errors import MircrfWarning
-from mircrf.tasks.instruments.training import Lesson
+from mircrf.tasks.instruments.training import TrainingSet
 
 # From segments to a (segments, labels) array of scores, with the labels in sorted order.
 Scorer = Callable[[Sequence[np.ndarray]], np.ndarray]
 
 
-def _on_summaries(lesson: Lesson, model: Any, method: str) -> Scorer:
+def _on_summaries(lesson: TrainingSet, model: Any, method: str) -> Scorer:
     """A classifier of each segment's means and deviations, standardised."""
     from sklearn.preprocessing import StandardScaler
 
@@ -31,23 +31,23 @@ def _on_summaries(lesson: Lesson, model: Any, method: str) -> Scorer:
     return score
 
 
-def svm(lesson: Lesson, l2: float) -> Scorer:
+def svm(lesson: TrainingSet, l2: float) -> Scorer:
     from sklearn.svm import LinearSVC
 
     return _on_summaries(lesson, LinearSVC(C=1 / max(l2, 1e-3), dual=False), "decision_function")
 
 
-def logistic(lesson: Lesson, l2: float) -> Scorer:
+def logistic(lesson: TrainingSet, l2: float) -> Scorer:
     return _on_summaries(lesson, LogisticRegression(l2=l2, tol=1e-3), "predict_marginals")
 
 
-def kernel_logistic(lesson: Lesson, l2: float) -> Scorer:
+def kernel_logistic(lesson: TrainingSet, l2: float) -> Scorer:
     # The kernel's features have length 1, and standardised ones about 10.
     model = KernelLogisticRegression(l2=l2 / 100, n_landmarks=500, tol=1e-3)
     return _on_summaries(lesson, model, "predict_marginals")
 
 
-def hmm(lesson: Lesson, l2: float) -> Scorer:
+def hmm(lesson: TrainingSet, l2: float) -> Scorer:
     """Three Gaussian states for each instrument; the penalty is their smoothing."""
     models = []
     for label in sorted(set(lesson.y)):

@@ -21,7 +21,7 @@ from mircrf.experiments.splits import stable_seed
 from mircrf.features.timbre import SAMPLE_RATE
 from mircrf.io.audio import load_audio
 from mircrf.parallel.workers import Mapper
-from mircrf.tasks.instruments.hearing import Hearing, hear
+from mircrf.tasks.instruments.front_end import SoloFeatures, solo_features
 from mircrf.tasks.instruments.model import SILENCE
 from mircrf.tasks.instruments.training import Example
 
@@ -63,7 +63,9 @@ class Ear:
         key = ("instrument sounds", 1, pool.digest, self.inputs, self.timbre)
         count, arrays = cached(self.cache, key, lambda: self._make(pool))
         kind = "original" if pool.is_recording else pool.player.kind
-        hearings = (Hearing(*(arrays[f.name][n] for f in fields(Hearing))) for n in range(count))
+        hearings = (
+            SoloFeatures(*(arrays[f.name][n] for f in fields(SoloFeatures))) for n in range(count)
+        )
         return [Example(pool.instrument, kind, one) for one in hearings if one.sounding.any()]
 
     def all_examples(self, pools: Iterable[Pool]) -> list[Example]:
@@ -76,7 +78,7 @@ class Ear:
             ]
             made = (pool.id, pool.count, self.seed) if pool.count else ()
             pool = replace(pool, digest=content_digest([files, made]))
-            ticks = sum(int(example.hearing.sounding.sum()) for example in self.examples(pool))
+            ticks = sum(int(example.features.sounding.sum()) for example in self.examples(pool))
             if pool.is_recording and not ticks:
                 raise InputError(f"{pool.player.files[0]}: nothing is played in it")
         except InputError as error:
@@ -90,8 +92,8 @@ class Ear:
         else:
             rng = np.random.default_rng(stable_seed(self.seed, pool.id))
             sounds = takes(pool.player, pool.count, rng)
-        heard = [hear(sound, inputs=self.inputs, timbre=self.timbre) for sound in sounds]
-        names = [f.name for f in fields(Hearing)]
+        heard = [solo_features(sound, inputs=self.inputs, timbre=self.timbre) for sound in sounds]
+        names = [f.name for f in fields(SoloFeatures)]
         return len(heard), {name: np.array([getattr(h, name) for h in heard]) for name in names}
 
 

@@ -23,9 +23,9 @@ from mircrf.experiments.splits import fold_of
 from mircrf.io.segments import ANNOTATION_SUFFIXES, read_segments
 from mircrf.parallel.workers import Mapper
 from mircrf.tasks.instruments.evaluation import INSTRUMENTS
-from mircrf.tasks.instruments.hearing import TICK_RATE
+from mircrf.tasks.instruments.front_end import TICK_RATE
 from mircrf.tasks.instruments.model import SHIPPED_MODEL, load_model
-from mircrf.tasks.instruments.timeline import Timeline, fit_timeline
+from mircrf.tasks.instruments.smoothing import Smoother, fit_smoother
 
 EVALUATION = ("folds", "l2", "inner_folds", "model", "baselines", "outputs")
 _MEASURES = ("accuracy", "taught", "subset", "turns")
@@ -50,7 +50,7 @@ def run_experiment(run: Run) -> Results:
     tried = [(fold, _timeline([f for f in folds if f is not fold], labels)) for fold in folds]
     timeline, provenance = _timeline(folds, labels), run.provenance({name: corpus.record})
     path = run.output / "instruments.model"
-    replace(final.model, timeline=timeline, provenance=provenance).save(path)
+    replace(final.model, smoother=timeline, provenance=provenance).save(path)
 
     rows: list[Row] = []
     figures: list[Figure] = []
@@ -95,10 +95,10 @@ def _deal(recordings: Sequence[Pool], folds: int, recipe: Recipe) -> dict[str, i
     return {group: index % folds for index, (_, _, group) in enumerate(owners)}
 
 
-def _timeline(folds: Sequence[Outcome], labels: Sequence[str]) -> Timeline:
+def _timeline(folds: Sequence[Outcome], labels: Sequence[str]) -> Smoother:
     if not any(fold.turns for fold in folds):
-        return Timeline()
-    return fit_timeline([one for fold in folds for one in scoring.timeline_examples(fold, labels)])
+        return Smoother()
+    return fit_smoother([one for fold in folds for one in scoring.timeline_examples(fold, labels)])
 
 
 def _score_given(run: Run, recipe: Recipe, path: Path) -> Results:
@@ -109,7 +109,7 @@ def _score_given(run: Run, recipe: Recipe, path: Path) -> Results:
     if path == SHIPPED_MODEL:
         warn_if_fitted(LAYOUTS[recipe.data.layout], "instruments")
     model, name = load_model(path), recipe.data.name
-    ear = Ear(run.cache, bool(model.features.networks), model.features.timbre, recipe.seed)
+    ear = Ear(run.cache, bool(model.encoder.networks), model.encoder.timbre, recipe.seed)
     with run.workers() as mapper:
         corpus = load_corpus(replace(Recipe(), data=recipe.data), run.data, ear, mapper)
     tests = [pool for pool in corpus.recordings if pool.is_test] or corpus.recordings
@@ -118,7 +118,7 @@ def _score_given(run: Run, recipe: Recipe, path: Path) -> Results:
         raise InputError(
             f"{path}: it knows none of these instruments, only {', '.join(model.labels)}"
         )
-    tried = [(outcome, model.timeline)]
+    tried = [(outcome, model.smoother)]
     rows = _other_tools(run, recipe, name, outcome.trials, ear)
     rows += scoring.solo_rows(name, tried, recipe.report.subset)
     unknown = sorted({pool.instrument for pool in tests} - set(model.labels))
@@ -135,7 +135,7 @@ def _other_tools(
 
     def score(name: str, path: Path) -> dict[str, float]:
         pool = by_id[name].pool
-        times = (np.flatnonzero(ear.examples(pool)[0].hearing.sounding) + 0.5) / TICK_RATE
+        times = (np.flatnonzero(ear.examples(pool)[0].features.sounding) + 0.5) / TICK_RATE
         right = np.zeros(len(times), bool)
         for segment in read_segments(path, INSTRUMENTS):
             right[(times >= segment.start) & (times < segment.end)] = (

@@ -14,13 +14,13 @@ from mircrf.experiments.instruments.corpus import Ear, Pool
 from mircrf.experiments.instruments.networks import learn_features
 from mircrf.experiments.instruments.settings import Recipe
 from mircrf.experiments.instruments.turns import taking_turns
-from mircrf.tasks.instruments.feature_functions import Features, judge, segments
+from mircrf.tasks.instruments.feature_functions import Encoder, segment_posteriors, segments
 from mircrf.tasks.instruments.model import InstrumentModel
-from mircrf.tasks.instruments.timeline import Opinions
-from mircrf.tasks.instruments.training import Lesson, ModelSettings, draw_lesson, fit_crf
+from mircrf.tasks.instruments.smoothing import Posteriors
+from mircrf.tasks.instruments.training import ModelSettings, TrainingSet, draw_training_set, fit_crf
 
 CRF = "crf"
-Learner = Callable[[Lesson, float], Scorer]
+Learner = Callable[[TrainingSet, float], Scorer]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Trial:
     pool: Pool
     labels: Sequence[str]
     scores: dict[str, np.ndarray]  # by system, a row for each second
-    opinions: Opinions
+    opinions: Posteriors
     is_taught: bool  # by other real recordings, and not by made sounds alone
 
 
@@ -38,7 +38,7 @@ class Trial:
 class Outcome:
     model: InstrumentModel
     trials: list[Trial] = field(default_factory=list)
-    turns: list[tuple[Opinions, np.ndarray]] = field(default_factory=list)
+    turns: list[tuple[Posteriors, np.ndarray]] = field(default_factory=list)
     penalties: dict[str, float] = field(default_factory=dict)
 
 
@@ -74,24 +74,24 @@ def try_model(
     taught: set[str],
 ) -> Outcome:
     """Recordings of an instrument that the model has no label for are left out."""
-    systems: dict[str, Scorer] = {**others, CRF: partial(judge, model.crf)}
+    systems: dict[str, Scorer] = {**others, CRF: partial(segment_posteriors, model.crf)}
     trials = []
     for pool in held_out:
         if pool.instrument in model.labels:
-            hearing = ear.examples(pool)[0].hearing
+            hearing = ear.examples(pool)[0].features
             observed = model.observe(hearing)
             scores = {name: score(segments(observed)) for name, score in systems.items()}
-            opinions = model.opinions(hearing)
+            opinions = model.posteriors(hearing)
             trials.append(Trial(pool, model.labels, scores, opinions, pool.instrument in taught))
     return Outcome(model, trials)
 
 
-def _lesson(recipe: Recipe, features: Features, ear: Ear, pools: Sequence[Pool]) -> Lesson:
-    return draw_lesson(ear.all_examples(pools), features, recipe.model.segments, recipe.seed)
+def _lesson(recipe: Recipe, features: Encoder, ear: Ear, pools: Sequence[Pool]) -> TrainingSet:
+    return draw_training_set(ear.all_examples(pools), features, recipe.model.segments, recipe.seed)
 
 
-def _hidden_crf(settings: ModelSettings, seed: int, lesson: Lesson, l2: float) -> Scorer:
-    return partial(judge, fit_crf(lesson, replace(settings, l2=l2), seed))
+def _hidden_crf(settings: ModelSettings, seed: int, lesson: TrainingSet, l2: float) -> Scorer:
+    return partial(segment_posteriors, fit_crf(lesson, replace(settings, l2=l2), seed))
 
 
 def _learners(recipe: Recipe, evaluation: Evaluation) -> dict[str, Learner]:
@@ -107,7 +107,7 @@ def _penalties(
     recipe: Recipe,
     evaluation: Evaluation,
     learners: Mapping[str, Learner],
-    features: Features,
+    features: Encoder,
     ear: Ear,
     training: list[Pool],
 ) -> dict[str, float]:
@@ -125,7 +125,7 @@ def _penalties(
         hits: dict[str, list[bool]] = {}
         for pool in held_out:
             if pool.is_recording and pool.instrument in labels:
-                observed = lesson.standardised(features.observe(ear.examples(pool)[0].hearing))
+                observed = lesson.standardised(features.observe(ear.examples(pool)[0].features))
                 found = score(segments(observed)).argmax(axis=1) == labels.index(pool.instrument)
                 hits.setdefault(pool.instrument, []).extend(found)
         return sum(sum(own) / len(own) for own in hits.values()) / max(len(hits), 1)
@@ -143,9 +143,9 @@ def _penalties(
     return dict.fromkeys(learners, chosen[CRF]) | chosen
 
 
-def _turns(outcome: Outcome, recipe: Recipe) -> list[tuple[Opinions, np.ndarray]]:
+def _turns(outcome: Outcome, recipe: Recipe) -> list[tuple[Posteriors, np.ndarray]]:
     model, rng, examples = outcome.model, np.random.default_rng(recipe.seed), []
     for samples, truth in taking_turns([t.pool for t in outcome.trials], recipe.report.turns, rng):
-        if (hearing := model.features.hear(samples)).sounding.any():
-            examples.append((model.opinions(hearing), truth[hearing.sounding]))
+        if (hearing := model.encoder.hear(samples)).sounding.any():
+            examples.append((model.posteriors(hearing), truth[hearing.sounding]))
     return examples

@@ -11,12 +11,11 @@ from mircrf.experiments.instruments.corpus import Ear, Pool
 from mircrf.experiments.instruments.settings import FeatureSettings, Network
 from mircrf.experiments.splits import stable_seed
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.instruments.feature_functions import Features
+from mircrf.tasks.instruments.feature_functions import DESIGN, Encoder
 from mircrf.tasks.instruments.model import load_model
-from mircrf.tasks.instruments.network import DESIGN
 
 
-def learn_features(settings: FeatureSettings, pools: Sequence[Pool], ear: Ear) -> Features:
+def learn_features(settings: FeatureSettings, pools: Sequence[Pool], ear: Ear) -> Encoder:
     networks = list(load_model().features.networks) if settings.shipped_networks else []
     for index, network in enumerate(settings.networks):
         start = pretrained(network, index, pools, ear)
@@ -25,7 +24,7 @@ def learn_features(settings: FeatureSettings, pools: Sequence[Pool], ear: Ear) -
         # Rounded as the model file will round them, so that what is scored is what is saved.
         names = DESIGN.shapes(network.channels)
         networks.append({k: weights[k].astype(np.float16).astype(np.float32) for k in names})
-    return Features(networks, settings.timbre)
+    return Encoder(networks, settings.timbre)
 
 
 def pretrained(network: Network, index: int, pools: Sequence[Pool], ear: Ear) -> Arrays:

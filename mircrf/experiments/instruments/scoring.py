@@ -8,13 +8,13 @@ import numpy as np
 from mircrf.experiments.figures import Confusion
 from mircrf.experiments.instruments.folds import CRF, Outcome, Trial
 from mircrf.experiments.results import Row, ScoredTrack
-from mircrf.tasks.instruments.hearing import runs
-from mircrf.tasks.instruments.timeline import Opinions, Timeline
+from mircrf.tasks.instruments.front_end import runs
+from mircrf.tasks.instruments.smoothing import Posteriors, Smoother
 
 _CALIBRATION_BINS = 5
 # The labels chosen for a trial, as columns, among the columns allowed.
 Decider = Callable[[Trial, np.ndarray], np.ndarray]
-Tried = Sequence[tuple[Outcome, Timeline]]
+Tried = Sequence[tuple[Outcome, Smoother]]
 
 
 def solo_rows(data: str, tried: Tried, subset: Sequence[str]) -> list[Row]:
@@ -82,8 +82,10 @@ def turn_rows(data: str, tried: Tried) -> list[Row]:
     return [Row(data, system, own) for system, own in tracks.items() if own]
 
 
-def timeline_examples(outcome: Outcome, labels: Sequence[str]) -> list[tuple[Opinions, np.ndarray]]:
-    """Solos and turns for `fit_timeline`, with a column for each of `labels`."""
+def timeline_examples(
+    outcome: Outcome, labels: Sequence[str]
+) -> list[tuple[Posteriors, np.ndarray]]:
+    """Solos and turns for `fit_smoother`, with a column for each of `labels`."""
     solos = [(t.opinions, np.repeat(t.pool.instrument, t.pool.ticks)) for t in outcome.trials]
     placed = np.equal.outer(np.array(outcome.model.labels), np.array(labels))
     return [

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mircrf.errors import InputError
-from mircrf.features.network import NetworkSettings
+from mircrf.nn.trunk import NetworkSettings
 from mircrf.tasks.instruments.training import ModelSettings
 
 

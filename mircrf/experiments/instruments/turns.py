@@ -8,7 +8,7 @@ import numpy as np
 from mircrf.experiments.instruments.corpus import Pool
 from mircrf.features.timbre import SAMPLE_RATE
 from mircrf.io.audio import load_audio
-from mircrf.tasks.instruments.hearing import TICK_RATE
+from mircrf.tasks.instruments.front_end import TICK_RATE
 
 _TURNS, _SHORTEST, _LONGEST = 6, 3, 15  # seconds
 _TICK = SAMPLE_RATE // TICK_RATE

@@ -8,7 +8,7 @@ import numpy as np
 from mircrf.corpora.treebank import Tune
 from mircrf.crf.inference.parse import ParseScores, infer
 from mircrf.music.progression import Progression, Tree
-from mircrf.tasks.trees.relations import Kind, kind_of
+from mircrf.tasks.trees.feature_functions import Kind, kind_of
 
 Spans = set[tuple[int, int]]
 Symbol = tuple[int, int]  # a root and a `Kind`

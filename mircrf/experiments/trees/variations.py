@@ -8,7 +8,7 @@ from mircrf.corpora.treebank import Tune
 from mircrf.io.progressions import timed_progression
 from mircrf.music.progression import Node, Progression
 from mircrf.music.segment import Segment
-from mircrf.tasks.trees.relations import Kind, kind_of
+from mircrf.tasks.trees.feature_functions import Kind, kind_of
 
 _PHRASE_LENGTHS = range(4, 11)
 _AT_REST = (Kind.MAJOR, Kind.MINOR, Kind.MINOR_SEVENTH)

@@ -47,7 +47,7 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Find when each note of a score is played in a recording, repeats and all."""
-    from mircrf.tasks.alignment.aligning import Aligner
+    from mircrf.tasks.alignment.analysis import Aligner
     from mircrf.tasks.alignment.formats import ALIGNMENT_FORMATS
 
     aligner = Aligner(score, transposition=transposition, model=model)

@@ -4,11 +4,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mircrf.crf.models.timed_lattice import Lattice
-from mircrf.features.alignment_spectra import FRAME_RATE
-from mircrf.tasks.alignment.note_network import Activations
+from mircrf.features.semitones import FRAME_RATE
+from mircrf.nn.note_network import Activations
 from mircrf.tasks.alignment.route import Route
-from mircrf.tasks.alignment.states import States, Templates
-from mircrf.tasks.alignment.vectors import chroma, unit
+from mircrf.tasks.alignment.states import States, Templates, chroma, unit
 
 FEATURES = (
     "mean log onset", "summed log onset", "onset match", "chroma onset match", "any onset",

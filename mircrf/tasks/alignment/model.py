@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from mircrf.crf.models.timed_lattice import STRUCTURES, TimedLatticeCRF
-from mircrf.features.alignment_spectra import SETTINGS
+from mircrf.features.semitones import SETTINGS
+from mircrf.nn.note_network import weight_shapes
 from mircrf.storage.atomic import PathLike
 from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
-from mircrf.tasks.alignment.confidence import CUES
 from mircrf.tasks.alignment.feature_functions import FEATURES, KIND_COUNT
-from mircrf.tasks.alignment.note_network import weight_shapes
-from mircrf.tasks.alignment.timing import NOTE_FEATURES
+from mircrf.tasks.alignment.timing import CUES, NOTE_FEATURES
 
 FORMAT_VERSION = 1
 SHIPPED_MODEL = Path(__file__).with_name("alignment.model")

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.features.alignment_spectra import LOWEST_PITCH
+from mircrf.features.semitones import LOWEST_PITCH
 from mircrf.music.score import Score
 from mircrf.music.score_repeats import bar_routes
-from mircrf.tasks.alignment.note_network import PITCH_COUNT
+from mircrf.nn.note_network import PITCH_COUNT
 
 _SIMULTANEOUS = 0.012  # seconds at the marked tempo
 _MOST_SILENT_BARS = 512  # how far a step looks for the next bar with a note
 _MOST_HELD_STATES = 256
+_CHROMA_SHARE = 0.35
 
 
 class Step(NamedTuple):
@@ -121,3 +122,18 @@ class States:
             np.diff(self.quarters[route]) - (entries - exits),
             np.diff(self.seconds[route]) - skipped_seconds,
         )
+
+
+def unit(rows: np.ndarray, softness: float = 1e-6) -> np.ndarray:
+    """Rows of length 1, except that those much shorter than `softness` stay near zero."""
+    return rows / np.sqrt(np.einsum("ij,ij->i", rows, rows) + softness**2)[:, None]
+
+
+def chroma(rows: np.ndarray) -> np.ndarray:
+    return rows @ np.eye(12, dtype=np.float32)[np.arange(rows.shape[1]) % 12]
+
+
+def with_chroma(rows: np.ndarray, softness: float = 1e-6) -> np.ndarray:
+    """Pitches beside pitch classes, which forgive a wrong octave."""
+    pitches, classes = unit(rows, softness), unit(chroma(rows), softness)
+    return np.hstack([(1 - _CHROMA_SHARE) ** 0.5 * pitches, _CHROMA_SHARE**0.5 * classes])

@@ -9,17 +9,22 @@ import numpy as np
 from mircrf.crf import LogisticRegression
 from mircrf.crf.models.timed_lattice import TimedLatticeCRF
 from mircrf.errors import InputError
-from mircrf.features.alignment_spectra import FRAME_RATE, seconds_frame
+from mircrf.features.semitones import FRAME_RATE, seconds_frame
 from mircrf.io.alignments import Onsets
+from mircrf.nn.note_network import Activations
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.alignment.confidence import confidence_cues
 from mircrf.tasks.alignment.evaluation import nearest_times
 from mircrf.tasks.alignment.feature_functions import build_lattice
 from mircrf.tasks.alignment.model import AlignmentModel, untrained_note_crf, untrained_state_crf
-from mircrf.tasks.alignment.note_network import Activations
 from mircrf.tasks.alignment.route import Route, find_route
 from mircrf.tasks.alignment.states import States
-from mircrf.tasks.alignment.timing import note_lattice, played_notes, time_notes, time_states
+from mircrf.tasks.alignment.timing import (
+    confidence_cues,
+    note_lattice,
+    played_notes,
+    time_notes,
+    time_states,
+)
 
 _RIGHT_FRAMES = 1.0
 _CONFIDENCE_FRAMES = 0.1 * FRAME_RATE

@@ -5,10 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from mircrf.crf import ChainCRF
-from mircrf.features.network import Weights, log_softmax, run_network
 from mircrf.features.rhythm import RhythmFeatures, frame_of
-from mircrf.tasks.beats import bar_network
-from mircrf.tasks.beats.frame_network import Activations
+from mircrf.nn.trunk import Weights, log_softmax, run_network
+from mircrf.tasks.beats.networks import (
+    BAR_TRUNK,
+    SUBDIVISIONS,
+    Activations,
+    bar_inputs,
+    beat_changes,
+    beat_texture,
+)
 from mircrf.tasks.beats.states import BAR_STATES, DOWNBEAT, METERS, ROLES, bar_states, role_of
 
 _METER_OF, _POSITION_OF = np.array(BAR_STATES).T
@@ -18,17 +24,17 @@ _SUREST_LOGIT = 5
 
 def classic_observations(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
     """Each beat's accents by band, and the changes of bass and harmony around it."""
-    texture = bar_network.beat_texture(features, times)
-    on_the_beat = texture.reshape(len(times), 2, bar_network.SUBDIVISIONS, -1)[:, :, 0]
+    texture = beat_texture(features, times)
+    on_the_beat = texture.reshape(len(times), 2, SUBDIVISIONS, -1)[:, :, 0]
     accents = (on_the_beat - on_the_beat.mean(axis=0)).reshape(len(times), -1)
-    return np.hstack([accents, bar_network.beat_changes(features, times)], dtype=float)
+    return np.hstack([accents, beat_changes(features, times)], dtype=float)
 
 
 def learned_observations(
     features: RhythmFeatures, times: np.ndarray, heard: Activations, weights: Weights
 ) -> np.ndarray:
     """The bar network's log probabilities of roles and metres, then the frame network's vote."""
-    logits = run_network(bar_network.DESIGN, weights, bar_network.bar_inputs(features, times))
+    logits = run_network(BAR_TRUNK, weights, bar_inputs(features, times))
     roles, meters = map(log_softmax, np.split(logits, [len(ROLES)], axis=1))
     downbeat = np.interp(frame_of(times), np.arange(len(features)), heard.downbeat)
     return np.column_stack([roles, meters, downbeat.clip(-_SUREST_LOGIT, _SUREST_LOGIT)])

@@ -1,19 +1,15 @@
-"""The CRF over tempo and position in the beat: its weights, its training and its decoding."""
+"""The CRF over tempo and position in the beat: its weights and its decoding."""
 
 import copy
-import logging
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mircrf.crf import SparseChainCRF
 from mircrf.crf.inference.graph import GraphScores, best_paths
-from mircrf.errors import InputError
-from mircrf.features.rhythm import FRAME_RATE, frame_of
+from mircrf.features.rhythm import FRAME_RATE
 from mircrf.tasks.beats import beat_graph as graph
 from mircrf.tasks.beats.feature_functions import Evidence
-from mircrf.tasks.beats.settings import TrainerSettings
 from mircrf.tasks.beats.states import PERIODS
 
 ALL_TEMPOS = (0, len(PERIODS) - 1)
@@ -25,46 +21,11 @@ _SAME_TEMPO = 0.12  # as a log ratio
 _STEADYING = 0.2  # the share of the CRF's edge weights that keeps a doubtful path regular
 _PRIOR_LOGIT = -1.5  # of a frame being on a beat, as the network is trained
 _STIFFNESS = 100  # a ratio r between two periods costs the HMM this times |r - 1|
-_FEWEST_BEATS = 5
-
-logger = logging.getLogger("mircrf")
 
 
 class Found(NamedTuple):
     frames: np.ndarray  # fractional
     confidences: np.ndarray
-
-
-def fit_beat_crf(
-    examples: Iterable[tuple[Evidence, np.ndarray]],
-    settings: TrainerSettings,
-    rng: np.random.Generator,
-    *,
-    near_hmm: bool = False,
-) -> SparseChainCRF:
-    """Fit on one excerpt of each example, a pair of evidence and beat times.
-
-    With `near_hmm`, for learned evidence, the penalty pulls towards `hmm_weights` and not zero.
-    """
-    observations, masks = [], []
-    for evidence, times in examples:
-        excerpts = _excerpts(times, len(evidence.accents), settings.excerpt_seconds, rng)
-        if excerpt := next(excerpts, None):
-            first, mask = excerpt
-            observations.append(evidence.observations(first, first + len(mask)))
-            masks.append(mask)
-    if not masks:
-        raise InputError(f"no training track has {_FEWEST_BEATS} beats in a row at a usable tempo")
-    logger.info("fitting the beat CRF on %d excerpts", len(masks))
-    crf = unfitted_crf(evidence).set_params(
-        l2=settings.l2, max_iter=settings.max_iter, tol=settings.tol
-    )
-    if near_hmm:
-        prior = hmm_weights(observations[0].shape[1])
-        return crf.fit(observations, masks, initial_weights=prior, shrink_to_initial=True)
-    # Starting from edges that already prefer a steady tempo saves many passes.
-    initial = {"transition": -0.8 * np.arange(graph.KIND_COUNT)}
-    return crf.fit(observations, masks, initial_weights=initial)
 
 
 def hmm_weights(columns: int) -> dict[str, np.ndarray]:
@@ -105,20 +66,6 @@ def unfitted_crf(evidence: Evidence) -> SparseChainCRF:
         start_tying=-1,
         end_tying=-1,
     )
-
-
-def _excerpts(
-    times: np.ndarray, frame_count: int, seconds: float, rng: np.random.Generator
-) -> Iterator[tuple[int, np.ndarray]]:
-    """The first frame and the mask of runs of beats that the graph can follow, in random order."""
-    beats = np.round(frame_of(times)).astype(int)
-    beats = beats[(beats >= 0) & (beats < frame_count)]
-    length = seconds * FRAME_RATE
-    starts = np.flatnonzero(beats <= beats.max(initial=0) - length)
-    for first in rng.permutation(starts) if len(starts) else range(min(len(beats), 1)):
-        run = beats[first : np.searchsorted(beats, beats[first] + length)]
-        if len(run) >= _FEWEST_BEATS and (mask := graph.allowed_labels(run)) is not None:
-            yield run[0], mask
 
 
 def find_beats(

@@ -43,8 +43,8 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Track the beats, downbeats and tempo of recordings."""
+    from mircrf.tasks.beats.analysis import Tracker
     from mircrf.tasks.beats.formats import BEAT_FORMATS, CLICK_SUFFIXES, write_clicks
-    from mircrf.tasks.beats.tracking import Tracker
 
     tracker = Tracker(model, bpm=bpm, min_bpm=min_bpm, max_bpm=max_bpm, meter=meter)
     clicks: list[SideFile[Beats]] = []

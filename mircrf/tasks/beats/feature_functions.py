@@ -6,8 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mircrf.features.rhythm import FRAME_RATE, RhythmFeatures, moving_mean
-from mircrf.tasks.beats.bar_network import broad_bands
-from mircrf.tasks.beats.frame_network import Activations, tempo_shares
+from mircrf.tasks.beats.networks import Activations, broad_bands, tempo_shares
 from mircrf.tasks.beats.states import PERIODS
 
 _WINDOW, _HOP = 512, 25  # frames over which periodicity is measured, and between measurements

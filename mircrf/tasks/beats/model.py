@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mircrf.crf import ChainCRF, SparseChainCRF
-from mircrf.features.network import Architecture
 from mircrf.features.rhythm import SETTINGS, RhythmFeatures
+from mircrf.nn.trunk import Architecture
 from mircrf.storage.atomic import PathLike
 from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
-from mircrf.tasks.beats import bar_crf, bar_network, frame_network
+from mircrf.tasks.beats import bar_crf
 from mircrf.tasks.beats.beat_crf import Found
 from mircrf.tasks.beats.beat_graph import LABEL_COUNT
 from mircrf.tasks.beats.feature_functions import Evidence, classic_evidence, learned_evidence
+from mircrf.tasks.beats.networks import BAR_TRUNK, FRAME_TRUNK, activations
 from mircrf.tasks.beats.states import BAR_STATES
 
 FORMAT_VERSION = 1
@@ -27,12 +28,12 @@ class Networks(NamedTuple):
     bar: Arrays
 
 
-class Hearing:
+class Observations:
     """One recording as the two CRFs see it, through the networks or through classic features."""
 
     def __init__(self, features: RhythmFeatures, networks: Networks | None) -> None:
         self.features, self._networks = features, networks
-        self.activations = networks and frame_network.activations(networks.frame, features)
+        self.activations = networks and activations(networks.frame, features)
 
     def beat_evidence(self) -> Evidence:
         if self.activations is None:
@@ -107,8 +108,8 @@ def _build(header: dict[str, Any], arrays: Arrays) -> BeatModel:
     networks = None
     if header["learned"]:
         networks = Networks(
-            _checked(frame_network.DESIGN, within("frame_network", arrays)),
-            _checked(bar_network.DESIGN, within("bar_network", arrays)),
+            _checked(FRAME_TRUNK, within("frame_network", arrays)),
+            _checked(BAR_TRUNK, within("bar_network", arrays)),
         )
     return BeatModel(beats, bars, networks, header["provenance"])
 

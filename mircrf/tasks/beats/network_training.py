@@ -1,27 +1,133 @@
-"""Fitting the two networks with PyTorch. Nothing that tracks beats imports this."""
+"""Fitting the two networks with PyTorch, on random, distorted excerpts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import torch
 from torch.nn import functional
 
 from mircrf.errors import InputError
-from mircrf.features.network import NetworkSettings, Weights, forward
-from mircrf.features.network_training import TorchOperations, descend, initial_weights
-from mircrf.tasks.beats import bar_network, batches, frame_network
-from mircrf.tasks.beats.examples import Example
-from mircrf.tasks.beats.states import ROLES
+from mircrf.features.rhythm import BANDS, frame_of
+from mircrf.nn.training import TorchOperations, descend, initial_weights
+from mircrf.nn.trunk import NetworkSettings, Weights, forward
+from mircrf.tasks.beats.networks import (
+    BAR_TRUNK,
+    BROAD_BANDS,
+    FRAME_TRUNK,
+    TEXTURE_INPUTS,
+    bar_inputs,
+    frame_inputs,
+    tempo_shares,
+)
+from mircrf.tasks.beats.states import BAR_STATES, METERS, ROLES, bar_states, role_of
+from mircrf.tasks.beats.training import Example
 
+Generator = np.random.Generator
+Item = TypeVar("Item")
+EXCERPT_FRAMES, EXCERPT_BEATS = 512, 32
+_TARGET_WIDTH = 1.2  # the deviation, in frames, of the bump around a beat
+# The last row is for the state -1, which is unknown.
+_BAR_TARGETS = np.array([(role_of(*s), METERS.index(s[0])) for s in BAR_STATES] + [(-1, -1)])
 Corpora = Mapping[str, Sequence[Example]]
 Arrays = dict[str, np.ndarray]
-
 _FRAME_BATCH, _BAR_BATCH = 8, 32
 _SHIFTS, _SHIFT_BLOCK = (0, -2, -1, 1, 2), 64  # in frames
 _BEAT_EMPHASIS = 2.0  # beats are rare among frames
 _DOWNBEAT_WEIGHT, _TEMPO_WEIGHT, _METER_WEIGHT = 0.3, 0.08, 0.3
 _FEWEST_BEATS = 4
+
+
+class FrameExcerpt(NamedTuple):
+    inputs: np.ndarray
+    beat: np.ndarray  # a bump of height 1 at each beat
+    downbeat: np.ndarray  # 1 or 0 for the nearest beat; -1 if unknown
+    period: np.ndarray  # in frames
+    labelled: np.ndarray  # false in the padding, and away from the annotated span
+    exact: bool
+
+
+class BarExcerpt(NamedTuple):
+    inputs: np.ndarray
+    targets: np.ndarray  # (beats, 2) the role and the metre; -1 if unknown
+
+
+class Mixture(Generic[Item]):
+    """Draws a corpus by its share, then one of its examples by length."""
+
+    def __init__(
+        self, corpora: Mapping[str, Sequence[tuple[Item, int]]], shares: Mapping[str, float]
+    ) -> None:
+        self.items, odds = [], []
+        for name, share in shares.items():
+            total = sum(length for _, length in corpora[name])
+            self.items += [item for item, _ in corpora[name]]
+            odds += [share * length / total for _, length in corpora[name]]
+        self.bounds = np.cumsum(odds) / sum(odds)
+
+    def draw(self, rng: Generator) -> Item:
+        return self.items[np.searchsorted(self.bounds[:-1], rng.random())]
+
+
+def frame_excerpt(example: Example, rng: Generator) -> FrameExcerpt:
+    speed = np.exp(rng.uniform(-0.14, 0.14)) if rng.random() < 0.6 else 1.0
+    length, span = len(example.features), int(EXCERPT_FRAMES * speed) + 2
+    first = int(rng.integers(max(length - span, 0) + 1))
+    inputs = frame_inputs(example.features[first : first + span])
+    places = np.arange(EXCERPT_FRAMES) * speed
+    below, fraction = places.astype(int), (places % 1).astype(np.float32)[:, None]
+    inputs = np.pad(inputs, ((0, span - len(inputs)), (0, 0)))
+    inputs = inputs[below] + fraction * (inputs[below + 1] - inputs[below])
+    beats, frames = (frame_of(example.times) - first) / speed, np.arange(EXCERPT_FRAMES)
+    nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, frames)
+    distance, period = np.abs(frames - beats[nearest]), np.gradient(beats)[nearest]
+    position = example.positions[nearest]
+    return FrameExcerpt(
+        _distorted_frames(inputs, rng),
+        np.exp(-0.5 * (distance.clip(max=10) / _TARGET_WIDTH) ** 2).astype(np.float32),
+        np.where(position > 0, position == 1, -1).astype(np.float32),
+        period,
+        (places < length - first) & (distance < 0.7 * period) & (period < 100),
+        example.exact,
+    )
+
+
+def _distorted_frames(inputs: np.ndarray, rng: Generator) -> np.ndarray:
+    """Stand in for other instruments and equipment, and hide stretches so that context counts."""
+    bands = np.clip(np.arange(BANDS) + rng.integers(-1, 2), 0, BANDS - 1)
+    gains = np.exp(np.interp(np.arange(BANDS), np.linspace(0, BANDS, 6), rng.normal(0, 0.25, 6)))
+    if rng.random() < 0.5:
+        gains[max(low := rng.integers(-4, BANDS), 0) : low + rng.integers(4, 12)] = 0
+    rest = np.arange(2 * BANDS, inputs.shape[1])
+    scales = np.concatenate(
+        [gains, gains * rng.lognormal(0, 0.2), rng.lognormal(0, 0.15, len(rest))]
+    )
+    inputs = inputs[:, np.concatenate([bands, bands + BANDS, rest])] * scales.astype(np.float32)
+    for start in rng.integers(len(inputs), size=rng.integers(3)):
+        inputs[start : start + rng.integers(5, 35)] *= rng.uniform(0, 0.4)
+    return inputs
+
+
+def whole_bar_example(example: Example, rng: Generator) -> BarExcerpt:
+    """All the beats of an example, as unsteady as a tracker's."""
+    times = example.times + rng.normal(0, 0.006, len(example.times))
+    return BarExcerpt(
+        bar_inputs(example.features, times), _BAR_TARGETS[bar_states(example.positions)]
+    )
+
+
+def bar_excerpt(whole: BarExcerpt, rng: Generator) -> BarExcerpt:
+    # Excerpts may overhang the start, so that a place in the excerpt says nothing about the bar.
+    beats = np.arange(EXCERPT_BEATS) + rng.integers(
+        -3, max(len(whole.inputs) - EXCERPT_BEATS, 0) + 4
+    )
+    inside = ((beats >= 0) & (beats < len(whole.inputs)))[:, None]
+    inputs = whole.inputs.take(beats, axis=0, mode="clip") * inside
+    gains = rng.lognormal(0, 0.2, int(inputs.shape[1]))
+    bands = rng.lognormal(0, 0.25, BROAD_BANDS) * (rng.random(BROAD_BANDS) > 0.12)
+    gains[:TEXTURE_INPUTS] = np.resize(bands, TEXTURE_INPUTS) * (rng.random() > 0.1)
+    inputs = inputs * gains.astype(np.float32) + 0.2 * rng.standard_normal(inputs.shape, np.float32)
+    return BarExcerpt(inputs, np.where(inside, whole.targets.take(beats, axis=0, mode="clip"), -1))
 
 
 def train_frame_network(
@@ -40,12 +146,12 @@ def train_frame_network(
     mixture = _mixture(usable, mix, "beats")
 
     def loss(weights: Weights) -> Any:
-        excerpts = [batches.frame_excerpt(mixture.draw(rng), rng) for _ in range(_FRAME_BATCH)]
-        batch = batches.FrameExcerpt(*map(np.stack, zip(*excerpts, strict=True)))  # type: ignore[arg-type]
+        excerpts = [frame_excerpt(mixture.draw(rng), rng) for _ in range(_FRAME_BATCH)]
+        batch = FrameExcerpt(*map(np.stack, zip(*excerpts, strict=True)))  # type: ignore[arg-type]
         inputs = torch.from_numpy(batch.inputs)
-        return frame_loss(forward(frame_network.DESIGN, weights, inputs, TorchOperations()), batch)
+        return frame_loss(forward(FRAME_TRUNK, weights, inputs, TorchOperations()), batch)
 
-    start = start or initial_weights(frame_network.DESIGN, settings.channels, rng)
+    start = start or initial_weights(FRAME_TRUNK, settings.channels, rng)
     return descend("frame", loss, start, settings, steps)
 
 
@@ -60,7 +166,7 @@ def train_bar_network(
     """Like `train_frame_network`, on the examples that mark their bars."""
     usable = {
         name: [
-            (batches.whole_bar_example(example, rng), len(example.times))
+            (whole_bar_example(example, rng), len(example.times))
             for example in corpora[name]
             if example.has_bars and len(example.times) >= _FEWEST_BEATS
         ]
@@ -69,9 +175,9 @@ def train_bar_network(
     mixture = _mixture(usable, mix, "bars")
 
     def loss(weights: Weights) -> Any:
-        excerpts = [batches.bar_excerpt(mixture.draw(rng), rng) for _ in range(_BAR_BATCH)]
+        excerpts = [bar_excerpt(mixture.draw(rng), rng) for _ in range(_BAR_BATCH)]
         inputs, targets = (torch.from_numpy(np.stack(part)) for part in zip(*excerpts, strict=True))
-        logits = forward(bar_network.DESIGN, weights, inputs, TorchOperations()).mT
+        logits = forward(BAR_TRUNK, weights, inputs, TorchOperations()).mT
         role, meter = (
             functional.cross_entropy(part, target, ignore_index=-1, label_smoothing=0.03)
             for part, target in zip(
@@ -80,17 +186,17 @@ def train_bar_network(
         )
         return role + _METER_WEIGHT * meter
 
-    start = start or initial_weights(bar_network.DESIGN, settings.channels, rng)
+    start = start or initial_weights(BAR_TRUNK, settings.channels, rng)
     return descend("bar", loss, start, settings, steps)
 
 
-def _mixture(usable: Mapping[str, Any], mix: Mapping[str, float], what: str) -> batches.Mixture:
+def _mixture(usable: Mapping[str, Any], mix: Mapping[str, float], what: str) -> Mixture:
     if not any(usable[name] and mix[name] for name in mix):
         raise InputError(f"none of the data in the mix has {what} to pretrain on")
-    return batches.Mixture(usable, mix)
+    return Mixture(usable, mix)
 
 
-def frame_loss(logits: Any, batch: batches.FrameExcerpt) -> Any:
+def frame_loss(logits: Any, batch: FrameExcerpt) -> Any:
     """Cross-entropies. A person's beats may be shifted, block by block, to where they fit best."""
     beat, downbeat, labelled = map(torch.from_numpy, (batch.beat, batch.downbeat, batch.labelled))
     hit = _BEAT_EMPHASIS * functional.softplus(-logits[..., 0]) * labelled
@@ -105,7 +211,7 @@ def frame_loss(logits: Any, batch: batches.FrameExcerpt) -> Any:
     downbeat_loss = (weight * errors).sum() / (weight.sum() + 10)
 
     sparse = slice(None, None, 7)  # tempo changes slowly
-    shares = torch.from_numpy(frame_network.tempo_shares(batch.period[:, sparse]))
+    shares = torch.from_numpy(tempo_shares(batch.period[:, sparse]))
     surprise = -(shares * logits[:, sparse, 2:].log_softmax(2)).sum(2)
     tempo_loss = (surprise * labelled[:, sparse]).mean()
     return beat_loss + _DOWNBEAT_WEIGHT * downbeat_loss + _TEMPO_WEIGHT * tempo_loss

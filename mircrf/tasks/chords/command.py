@@ -64,8 +64,8 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Transcribe the chords of recordings."""
+    from mircrf.tasks.chords.analysis import Transcriber
     from mircrf.tasks.chords.formats import BARRED_FORMATS, CHORD_FORMATS
-    from mircrf.tasks.chords.transcription import Transcriber
 
     files = [*(files or []), *[DEMO] * demo]
     if fix and (len(files) > 1 or any(map(Path.is_dir, files))):

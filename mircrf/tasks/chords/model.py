@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from mircrf.crf import ChainCRF
-from mircrf.features.harmony import SETTINGS, HarmonyFeatures
+from mircrf.features.chords import SETTINGS, ChordFeatures
 from mircrf.storage.atomic import PathLike
 from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
-from mircrf.tasks.chords.feature_functions import observation_count, observations
-from mircrf.tasks.chords.network import weight_shapes
+from mircrf.tasks.chords.feature_functions import observation_count, observations, weight_shapes
 from mircrf.tasks.chords.own_features import Function, OwnFeature
-from mircrf.tasks.chords.states import LABELS, STATE_COUNT
-from mircrf.tasks.chords.vocabulary import vocabulary_named
+from mircrf.tasks.chords.states import LABELS, STATE_COUNT, vocabulary_named
 
 FORMAT_VERSION = 2  # adds the user's feature functions; a model with none is still written as 1
 SHIPPED_MODEL = Path(__file__).with_name("chords.model")
@@ -33,7 +31,7 @@ class ChordModel:
     own: Sequence[OwnFeature] = ()
 
     def infer(
-        self, features: HarmonyFeatures, allowed: np.ndarray | None = None
+        self, features: ChordFeatures, allowed: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Marginals (frames, states) within `allowed`, and each frame's change feature."""
         vocabulary = vocabulary_named(self.vocabulary)

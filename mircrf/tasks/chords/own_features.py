@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from mircrf.errors import InputError
-from mircrf.features.harmony import HarmonyFeatures
+from mircrf.features.chords import ChordFeatures
 
-Function = Callable[[HarmonyFeatures], Any]
+Function = Callable[[ChordFeatures], Any]
 
 
 @dataclass(frozen=True)
@@ -21,20 +21,20 @@ class OwnFeature:
     function: Function
 
     @classmethod
-    def measured(cls, name: str, function: Function, sample: HarmonyFeatures) -> Self:
+    def measured(cls, name: str, function: Function, sample: ChordFeatures) -> Self:
         return cls(name, _columns(name, function, sample).shape[1], function)
 
-    def columns(self, features: HarmonyFeatures) -> np.ndarray:
+    def columns(self, features: ChordFeatures) -> np.ndarray:
         columns = _columns(self.name, self.function, features)
         if columns.shape[1] != self.width:
             raise InputError(f"{self.name}: gave {columns.shape[1]} columns, not {self.width}")
         return columns
 
 
-def _columns(name: str, function: Function, features: HarmonyFeatures) -> np.ndarray:
+def _columns(name: str, function: Function, features: ChordFeatures) -> np.ndarray:
     # Copies, so that a function that works in place cannot change what the others observe.
     spectrum = None if features.spectrum is None else features.spectrum.astype(np.float32)
-    result = function(HarmonyFeatures(features.chroma.copy(), spectrum))
+    result = function(ChordFeatures(features.chroma.copy(), spectrum))
     try:
         values = np.asarray(result, np.float32)
     except (TypeError, ValueError) as error:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mircrf.errors import InputError
-from mircrf.features.harmony import FRAME_SECONDS
+from mircrf.features.chords import FRAME_SECONDS
 from mircrf.io.figures import Drawable, draw_segments, height_for_rows, time_axis
 from mircrf.music.chord import parse_harte
 from mircrf.music.chord_symbol import to_symbol

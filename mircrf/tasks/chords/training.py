@@ -1,26 +1,97 @@
-"""Fitting the chord CRF, afresh or from an earlier model."""
+"""Fitting the chord CRF, afresh or from an earlier model, and what a recipe may choose of it."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from mircrf.crf import ChainCRF
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.features.harmony import FRAME_SECONDS
+from mircrf.features.chords import FRAME_SECONDS, ChordFeatures
+from mircrf.music.segment import Segment
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.chords.examples import Example
 from mircrf.tasks.chords.feature_functions import observations, starting_weights, tying
 from mircrf.tasks.chords.model import ChordModel, state_labels
 from mircrf.tasks.chords.own_features import OwnFeature
-from mircrf.tasks.chords.settings import ModelSettings, TrainerSettings
-from mircrf.tasks.chords.states import frame_masks
-from mircrf.tasks.chords.vocabulary import vocabulary_named
+from mircrf.tasks.chords.states import allowed_states, frame_masks, templates, vocabulary_named
 
+_LAGS = np.arange(-0.5, 0.5, 0.01)
 NO_LABELS = "no chord labels to train on: they are all X, or lie outside the audio"
 EXCERPT_FRAMES = 256  # sequences of one length batch well
+
+
+@dataclass(frozen=True)
+class Example:
+    id: str
+    group: str
+    features: ChordFeatures
+    chords: list[Segment]
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    """`mix` gives each corpus its share of the excerpts that the network is fitted on."""
+
+    mix: dict[str, float]
+    spectrum: bool = False
+    channels: int = 48
+    steps: int = 4000
+    learning_rate: float = 0.006
+    weight_decay: float = 0.05
+
+    def __post_init__(self) -> None:
+        if not (sum(self.mix.values()) and self.channels and self.steps):
+            raise InputError("mix, channels and steps cannot be empty or 0")
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    type: Literal["chain"] = "chain"
+    vocabulary: Literal["majmin", "sevenths", "full"] = "full"
+    l2: float = 10.0
+
+
+@dataclass(frozen=True)
+class TrainerSettings:
+    """With `max_minutes`, the CRF sees random excerpts of that total length; with `data`, only
+    the corpora of those names.
+
+    It is told the label of one frame in `label_every`, and sums the others out. With 1, it learns
+    whole paths; a mistake that lasts then counts once per frame, which teaches it to distrust its
+    features and to miss short chords. Labels a chord apart fit each frame's marginal instead.
+    """
+
+    type: Literal["lbfgs"] = "lbfgs"
+    max_iter: int = 60
+    max_minutes: float | None = None
+    label_every: int = 16
+    data: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if 0 in (self.max_iter, self.max_minutes, self.label_every):
+            raise InputError("max_iter, max_minutes and label_every cannot be 0")
+
+
+def label_lag(example: Example) -> float:
+    """The seconds to add to the labels so that their chords best match the chroma."""
+    chroma = example.features.chroma
+    running = np.vstack([np.zeros(24), np.cumsum(chroma - chroma.mean(axis=0), axis=0)])
+    frames = np.arange(len(running))
+    fit = np.zeros(len(_LAGS))
+    for chord in example.chords:
+        match = running @ templates()[:, allowed_states(chord.label)].mean(axis=1)
+        fit += np.interp((chord.end + _LAGS) / FRAME_SECONDS, frames, match)
+        fit -= np.interp((chord.start + _LAGS) / FRAME_SECONDS, frames, match)
+    # A flat fit, as under a single chord, is no reason to move anything.
+    return float(_LAGS[np.argmax(fit - np.abs(_LAGS))])
+
+
+def realigned(example: Example) -> Example:
+    lag = label_lag(example)
+    moved = [replace(c, start=max(c.start + lag, 0), end=c.end + lag) for c in example.chords]
+    return replace(example, chords=[chord for chord in moved if chord.end > chord.start])
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,9 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Follow valence and arousal through recordings, with a model of your own ratings."""
+    from mircrf.tasks.emotion.analysis import track_with
     from mircrf.tasks.emotion.model import load_model
     from mircrf.tasks.emotion.result import EMOTION_FORMATS
-    from mircrf.tasks.emotion.tracking import track_with
 
     loaded = load_model(own_model(model, "emotion"))
     task = Task("Tracking", EMOTION_FORMATS, lambda path, _: track_with(loaded, path), _show)

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.features.note_frames import follows_its_bars
 from mircrf.io.files import read_bounded
 from mircrf.io.scores import parse_score
 from mircrf.io.scores.musicxml import MAX_SCORE_BYTES
 from mircrf.music.passage import Passage
 from mircrf.music.score import Score
 from mircrf.storage.atomic import PathLike
+from mircrf.tasks.harmony.front_end import follows_its_bars
 from mircrf.tasks.harmony.model import load_model
 from mircrf.tasks.harmony.naming import name_chords
 from mircrf.tasks.harmony.result import Harmony
@@ -50,10 +50,10 @@ def analyse_harmony(
     >>> harmony[1].key, harmony[1].numeral
     ('F major', 'V6')
     """
-    return Analyst(without=without, model=model).analyse(score)
+    return Analyser(without=without, model=model).analyse(score)
 
 
-class Analyst:
+class Analyser:
     """The model and the options, ready for any number of scores."""
 
     def __init__(self, *, without: Sequence[str | int] = (), model: PathLike | None = None) -> None:

@@ -49,14 +49,14 @@ def command(
 ) -> None:
     """Find the chords, local keys and Roman numerals of scores."""
     from mircrf.io.scores import SCORE_SUFFIXES
-    from mircrf.tasks.harmony.analysis import Analyst
+    from mircrf.tasks.harmony.analysis import Analyser
     from mircrf.tasks.harmony.formats import HARMONY_FORMATS
 
-    analyst = Analyst(without=without or (), model=model)
+    analyser = Analyser(without=without or (), model=model)
     task = Task(
         "Analysing",
         HARMONY_FORMATS,
-        lambda path, _: analyst.analyse(path),
+        lambda path, _: analyser.analyse(path),
         _show,
         kind="score",
         suffixes=SCORE_SUFFIXES,

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mircrf.crf import ChainCRF, SemiMarkovCRF
-from mircrf.features.notes import METRE
 from mircrf.tasks.harmony.evidence import Evidence
+from mircrf.tasks.harmony.front_end import METRE
 from mircrf.tasks.harmony.states import (
     BASSES,
     CHORD_COUNT,

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from mircrf.crf import ChainCRF, SemiMarkovCRF
-from mircrf.features.note_frames import cut_frames
-from mircrf.features.notes import note_features
 from mircrf.music.passage import Passage
 from mircrf.storage.atomic import PathLike
 from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
 from mircrf.tasks.harmony import decoding, feature_functions
 from mircrf.tasks.harmony.decoding import Decoded
+from mircrf.tasks.harmony.evidence import (
+    LINEAR_SHAPES,
+    linear_evidence,
+    network_evidence,
+    network_shapes,
+)
 from mircrf.tasks.harmony.feature_functions import Frames
-from mircrf.tasks.harmony.linear import LINEAR_SHAPES, Cutter, linear_evidence
-from mircrf.tasks.harmony.network import network_evidence, network_shapes
+from mircrf.tasks.harmony.front_end import Cutter, cut_frames, note_features
 
 FORMAT_VERSION = 1
 SHIPPED_MODEL = Path(__file__).with_name("harmony.model")

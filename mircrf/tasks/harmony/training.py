@@ -1,21 +1,64 @@
-"""Fitting the three CRFs, each on what the one before it decodes."""
+"""Fitting the maximum-entropy models, and the three CRFs, each on what the one before decodes."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
+from mircrf.crf import LogisticRegression
+from mircrf.errors import InputError
+from mircrf.music.passage import Passage
+from mircrf.music.timeline import Timeline
 from mircrf.storage.model_file import Arrays
 from mircrf.tasks.harmony import feature_functions as functions
 from mircrf.tasks.harmony.decoding import changes, decode_chords, decode_inversions
-from mircrf.tasks.harmony.examples import Example
+from mircrf.tasks.harmony.evidence import LINEAR_SHAPES, linear_inputs, linear_tying
+from mircrf.tasks.harmony.front_end import Cutter, note_features
 from mircrf.tasks.harmony.model import HarmonyModel, observe
-from mircrf.tasks.harmony.settings import TrainerSettings
 from mircrf.tasks.harmony.states import BASSES, UNKNOWN, frame_targets
 
 # The evidence of neighbouring frames is much the same, and a CRF that must explain every label
 # learns to distrust it. With the labels between these summed out, it learns to be right at each.
 LABEL_EVERY = {"chords": 3, "keys": 2}
+
+
+@dataclass(frozen=True)
+class Example:
+    """The first of the `analyses` is the reference; any other is a second analyst's."""
+
+    id: str
+    group: str
+    passage: Passage
+    analyses: list[Timeline]
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    """`notes` are weighed linearly. `learned` features put a network over them."""
+
+    type: Literal["notes", "learned"] = "notes"
+    channels: int = 48
+    steps: int = 2000
+    learning_rate: float = 0.006
+    weight_decay: float = 0.1
+
+    def __post_init__(self) -> None:
+        if min(self.channels, self.steps) < 1:
+            raise InputError("channels and steps must be at least 1")
+
+
+@dataclass(frozen=True)
+class TrainerSettings:
+    """For the CRFs and the maximum-entropy models. `max_frames` bounds what each is fitted on."""
+
+    l2: float = 3.0
+    max_iter: int = 40
+    max_frames: int = 12_000
+
+    def __post_init__(self) -> None:
+        if min(self.max_iter, self.max_frames) < 1:
+            raise InputError("max_iter and max_frames must be at least 1")
 
 
 def fit_crfs(
@@ -82,3 +125,32 @@ def _inversions_allowed(chords: np.ndarray, basses: np.ndarray) -> np.ndarray:
     possible = BASSES[chords] != UNKNOWN
     right = possible & (BASSES[chords] == basses[:, None])
     return np.where(right.any(axis=1, keepdims=True), right, possible)
+
+
+def fit_linear(
+    examples: Sequence[Example], cut: Cutter, settings: TrainerSettings, seed: int
+) -> dict[str, np.ndarray]:
+    """A logistic regression for each of chord, bass and key, on frames drawn evenly by piece."""
+    rng, rows, answers = np.random.default_rng(seed), [], []
+    for example in examples:
+        passage, bounds = cut(example.passage)
+        drawn = rng.permutation(len(bounds) - 1)[: settings.max_frames // len(examples) + 1]
+        rows.append(linear_inputs(note_features(passage, bounds)[drawn]))
+        answers.append(np.array(frame_targets(example.analyses[0], bounds))[:, drawn])
+    features, weights = np.concatenate(rows), {}
+    for head, targets in zip(LINEAR_SHAPES, np.concatenate(answers, axis=1), strict=True):
+        if not (known := targets != UNKNOWN).any():
+            raise InputError(f"the analyses name no {head} that the model knows")
+        tying = linear_tying(head)
+        fitted = LogisticRegression(
+            labels=range(tying.shape[1]),
+            observation_tying=tying[:-1],
+            bias_tying=tying[-1],
+            l2=settings.l2,
+            max_iter=2 * settings.max_iter,
+            tol=1e-3,
+        ).fit(features[known], targets[known])
+        # The labels on C have every weight once, in order.
+        whole = np.vstack([fitted.weights_["observation"], fitted.weights_["bias"]])
+        weights[head] = whole[:, : LINEAR_SHAPES[head][1]].astype(np.float32)
+    return weights

@@ -41,7 +41,7 @@ def command(
     """Tell which instrument plays when, in recordings of one at a time."""
     from mircrf.features.timbre import SAMPLE_RATE
     from mircrf.io.audio import load_audio
-    from mircrf.tasks.instruments.classification import classify
+    from mircrf.tasks.instruments.analysis import classify
     from mircrf.tasks.instruments.model import load_model
     from mircrf.tasks.instruments.result import INSTRUMENT_FORMATS
 

@@ -6,14 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from mircrf.crf import HiddenCRF
-from mircrf.features.network import Weights
 from mircrf.features.timbre import NAMES
-from mircrf.tasks.instruments.hearing import TICK_RATE, Hearing, hear
-from mircrf.tasks.instruments.network import DESIGN, embed
+from mircrf.nn.trunk import Architecture, Weights, run_network
+from mircrf.tasks.instruments.front_end import FRAME_INPUTS, TICK_RATE, SoloFeatures, solo_features
+
+DESIGN = Architecture(
+    2 * FRAME_INPUTS, 48, (((1,), ()), ((1, 2), ()), ((1, 2), ()), ((1, 2, 4), ()))
+)
 
 
 @dataclass(frozen=True)
-class Features:
+class Encoder:
     networks: Sequence[Weights] = ()
     timbre: bool = True
 
@@ -21,16 +24,16 @@ class Features:
     def width(self) -> int:
         return len(self.networks) * DESIGN.outputs + self.timbre * len(NAMES)
 
-    def hear(self, samples: np.ndarray) -> Hearing:
-        return hear(samples, inputs=bool(self.networks), timbre=self.timbre)
+    def hear(self, samples: np.ndarray) -> SoloFeatures:
+        return solo_features(samples, inputs=bool(self.networks), timbre=self.timbre)
 
-    def observe(self, hearing: Hearing) -> np.ndarray:
+    def observe(self, features: SoloFeatures) -> np.ndarray:
         """(sounding ticks, frames, `width`). A network sums up a tick in one frame."""
-        parts = [embed(weights, hearing.inputs) for weights in self.networks]
-        parts += [hearing.timbre] * self.timbre
-        shape = (len(hearing.sounding), 1 if self.networks else 5, -1)
+        parts = [embed(weights, features.inputs) for weights in self.networks]
+        parts += [features.timbre] * self.timbre
+        shape = (len(features.sounding), 1 if self.networks else 5, -1)
         pooled = [part.reshape(*shape, part.shape[1]).mean(axis=2) for part in parts]
-        return np.concatenate(pooled, axis=2)[hearing.sounding]
+        return np.concatenate(pooled, axis=2)[features.sounding]
 
 
 def segments(observed: np.ndarray, hop: int = TICK_RATE) -> list[np.ndarray]:
@@ -44,7 +47,13 @@ def with_magnitudes(segments: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [np.hstack([frames, np.abs(frames)]) for frames in segments]
 
 
-def judge(crf: HiddenCRF, segments: Sequence[np.ndarray]) -> np.ndarray:
+def segment_posteriors(crf: HiddenCRF, segments: Sequence[np.ndarray]) -> np.ndarray:
     """(segments, labels) probabilities, from a CRF that was fitted with magnitudes or without."""
     is_plain = crf.n_features_ == segments[0].shape[1]
     return crf.predict_marginals(segments if is_plain else with_magnitudes(segments))
+
+
+def embed(weights: Weights, inputs: np.ndarray) -> np.ndarray:
+    """(steps, features) for an even number of rows of `frame_inputs`."""
+    steps = inputs.astype(np.float32).reshape(-1, DESIGN.inputs)
+    return np.maximum(run_network(DESIGN, weights, steps), 0)

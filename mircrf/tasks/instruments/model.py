@@ -11,10 +11,9 @@ import numpy as np
 from mircrf.crf import HiddenCRF
 from mircrf.storage.atomic import PathLike
 from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
-from mircrf.tasks.instruments.feature_functions import Features, judge, segments
-from mircrf.tasks.instruments.hearing import TICK_RATE, Hearing
-from mircrf.tasks.instruments.network import DESIGN
-from mircrf.tasks.instruments.timeline import Opinions, Timeline
+from mircrf.tasks.instruments.feature_functions import DESIGN, Encoder, segment_posteriors, segments
+from mircrf.tasks.instruments.front_end import TICK_RATE, SoloFeatures
+from mircrf.tasks.instruments.smoothing import Posteriors, Smoother
 
 FORMAT_VERSION = 1
 SHIPPED_MODEL = Path(__file__).with_name("instruments.model")
@@ -25,37 +24,37 @@ SILENCE = "N"
 class InstrumentModel:
     """`provenance` records the recipe and the data that made it."""
 
-    features: Features
+    encoder: Encoder
     standard: np.ndarray  # (2, width): the mean and the deviation of the features in training
     crf: HiddenCRF
-    timeline: Timeline = field(default_factory=Timeline)
+    smoother: Smoother = field(default_factory=Smoother)
     provenance: dict[str, Any] = field(default_factory=dict)
 
     @property
     def labels(self) -> Sequence[str]:
         return self.crf.labels_
 
-    def observe(self, hearing: Hearing) -> np.ndarray:
-        return (self.features.observe(hearing) - self.standard[0]) / self.standard[1]
+    def observe(self, features: SoloFeatures) -> np.ndarray:
+        return (self.encoder.observe(features) - self.standard[0]) / self.standard[1]
 
-    def opinions(self, hearing: Hearing) -> Opinions:
+    def posteriors(self, features: SoloFeatures) -> Posteriors:
         """Of a recording in which something sounds."""
-        ticks = np.flatnonzero(hearing.sounding)
-        windows = judge(self.crf, segments(self.observe(hearing), hop=1))
+        ticks = np.flatnonzero(features.sounding)
+        windows = segment_posteriors(self.crf, segments(self.observe(features), hop=1))
         around = (np.arange(len(ticks)) - TICK_RATE // 2).clip(0, len(windows) - 1)
-        return Opinions(windows[around], np.diff(ticks, prepend=-1) > 1)
+        return Posteriors(windows[around], np.diff(ticks, prepend=-1) > 1)
 
     def save(self, path: PathLike) -> None:
         crf_header, crf_arrays = self.crf._get_state()
         header = {
-            "networks": len(self.features.networks),
-            "timbre": self.features.timbre,
-            "timeline": asdict(self.timeline),
+            "networks": len(self.encoder.networks),
+            "timbre": self.encoder.timbre,
+            "timeline": asdict(self.smoother),
             "provenance": self.provenance,
             "crf": crf_header,
         }
         arrays = {"standard": self.standard} | nested("crf", crf_arrays)
-        for index, weights in enumerate(self.features.networks):
+        for index, weights in enumerate(self.encoder.networks):
             arrays |= nested(
                 f"network{index}", {k: w.astype(np.float16) for k, w in weights.items()}
             )
@@ -76,11 +75,11 @@ def _shipped_model() -> InstrumentModel:
 
 def _build(header: dict[str, Any], arrays: Arrays) -> InstrumentModel:
     networks = [_network(within(f"network{index}", arrays)) for index in range(header["networks"])]
-    features, standard = Features(networks, bool(header["timbre"])), arrays["standard"]
+    encoder, standard = Encoder(networks, bool(header["timbre"])), arrays["standard"]
     crf = HiddenCRF._from_state(header["crf"], within("crf", arrays))
-    if crf.n_features_ not in (features.width, 2 * features.width) or standard.shape != (
+    if crf.n_features_ not in (encoder.width, 2 * encoder.width) or standard.shape != (
         2,
-        features.width,
+        encoder.width,
     ):
         raise ValueError("its CRF expects other features")
     if not all(isinstance(label, str) and label != SILENCE for label in crf.labels_):
@@ -95,8 +94,8 @@ def _build(header: dict[str, Any], arrays: Arrays) -> InstrumentModel:
         or 0 in standard[1]
     ):
         raise ValueError("its timeline or its scales are damaged")
-    timeline = Timeline(numbers[0], numbers[1], tuple(numbers[2:]))
-    return InstrumentModel(features, standard, crf, timeline, header["provenance"])
+    timeline = Smoother(numbers[0], numbers[1], tuple(numbers[2:]))
+    return InstrumentModel(encoder, standard, crf, timeline, header["provenance"])
 
 
 def _network(weights: Arrays) -> Arrays:

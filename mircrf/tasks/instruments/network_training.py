@@ -7,11 +7,12 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from mircrf.features.network import NetworkSettings, Weights, forward
-from mircrf.features.network_training import Arrays, TorchOperations, descend, initial_weights
 from mircrf.features.partials import BANDS, PARTIALS
 from mircrf.features.timbre import SAMPLE_RATE, mel_filters
-from mircrf.tasks.instruments.network import DECIBELS, DESIGN, LEAST_LEVEL, pitch_of
+from mircrf.nn.training import Arrays, TorchOperations, descend, initial_weights
+from mircrf.nn.trunk import NetworkSettings, Weights, forward
+from mircrf.tasks.instruments.feature_functions import DESIGN
+from mircrf.tasks.instruments.front_end import DECIBELS, LEAST_LEVEL, pitch_of
 from mircrf.tasks.instruments.training import Example, shares
 
 _BATCH, _FRAMES, _POOLED_STEPS = 32, 256, 16
@@ -30,11 +31,11 @@ def train_network(
 ) -> Arrays:
     """Weights for `embed`, and a head above them that names each 0.64 s from among `labels`."""
     chances, codes = shares(takes), np.array([labels.index(take.instrument) for take in takes])
-    spare = len(takes[0].hearing.inputs) - _FRAMES + 1
+    spare = len(takes[0].features.inputs) - _FRAMES + 1
 
     def loss(weights: Weights) -> Any:
         chosen = rng.choice(len(takes), _BATCH, p=chances)
-        excerpts = [takes[n].hearing.inputs[rng.integers(spare) :][:_FRAMES] for n in chosen]
+        excerpts = [takes[n].features.inputs[rng.integers(spare) :][:_FRAMES] for n in chosen]
         inputs = _recoloured(torch.from_numpy(np.stack(excerpts)).float(), rng)
         targets = torch.from_numpy(codes[chosen])[:, None].repeat(1, _FRAMES // 2 // _POOLED_STEPS)
         for row in np.flatnonzero(rng.random(_BATCH // 2) < 2 * _SPLICED):

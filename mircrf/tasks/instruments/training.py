@@ -8,8 +8,8 @@ import numpy as np
 
 from mircrf.crf import HiddenCRF
 from mircrf.errors import InputError
-from mircrf.tasks.instruments.feature_functions import Features, segments, with_magnitudes
-from mircrf.tasks.instruments.hearing import Hearing
+from mircrf.tasks.instruments.feature_functions import Encoder, segments, with_magnitudes
+from mircrf.tasks.instruments.front_end import SoloFeatures
 
 # The share of an instrument's training that each kind of sound gets, where it has them all.
 _SHARES = {"original": 0.2, "recorded": 0.42, "resampled": 0.18, "rendered": 0.4, "sung": 0.6}
@@ -20,7 +20,7 @@ _LEAST_DEVIATION = 0.05  # A feature that hardly ever moves is not blown up.
 class Example:
     instrument: str
     kind: str
-    hearing: Hearing
+    features: SoloFeatures
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class ModelSettings:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """Standardised segments, equally many of each instrument."""
 
     X: list[np.ndarray]
@@ -51,7 +51,7 @@ class Lesson:
 
 def shares(examples: Sequence[Example]) -> np.ndarray:
     """The chance of drawing each: equal for the instruments, and by duration within a kind."""
-    weights = np.array([example.hearing.sounding.sum() for example in examples], float)
+    weights = np.array([example.features.sounding.sum() for example in examples], float)
     for keys, wanted in (
         ([(e.instrument, e.kind) for e in examples], [_SHARES[e.kind] for e in examples]),
         ([e.instrument for e in examples], 1),
@@ -63,23 +63,25 @@ def shares(examples: Sequence[Example]) -> np.ndarray:
     return weights / weights.sum()
 
 
-def draw_lesson(examples: Sequence[Example], features: Features, count: int, seed: int) -> Lesson:
+def draw_training_set(
+    examples: Sequence[Example], encoder: Encoder, count: int, seed: int
+) -> TrainingSet:
     """`count` segments of each instrument, spread evenly over its examples, which must sound."""
     rng, total = np.random.default_rng(seed), count * len({e.instrument for e in examples})
     quotas = np.diff(np.floor(np.cumsum([0, *shares(examples)]) * total + rng.random())).astype(int)
     X, y = [], []
     for example, quota in zip(examples, quotas, strict=True):
         if quota:
-            choices = segments(features.observe(example.hearing), hop=1)
+            choices = segments(encoder.observe(example.features), hop=1)
             places = (np.arange(quota) + rng.random()) * len(choices) / quota
             X += [choices[int(place)] for place in places]
             y += [example.instrument] * quota
     frames = np.concatenate(X)
     standard = np.stack([frames.mean(axis=0), np.maximum(frames.std(axis=0), _LEAST_DEVIATION)])
-    return Lesson([(x - standard[0]) / standard[1] for x in X], y, standard)
+    return TrainingSet([(x - standard[0]) / standard[1] for x in X], y, standard)
 
 
-def fit_crf(lesson: Lesson, settings: ModelSettings, seed: int) -> HiddenCRF:
+def fit_crf(data: TrainingSet, settings: ModelSettings, seed: int) -> HiddenCRF:
     crf = HiddenCRF(
         n_hidden=settings.hidden_states,
         n_starts=settings.starts,
@@ -89,4 +91,4 @@ def fit_crf(lesson: Lesson, settings: ModelSettings, seed: int) -> HiddenCRF:
         tol=1e-3,
         seed=seed,
     )
-    return crf.fit(with_magnitudes(lesson.X) if settings.magnitudes else lesson.X, lesson.y)
+    return crf.fit(with_magnitudes(data.X) if settings.magnitudes else data.X, data.y)

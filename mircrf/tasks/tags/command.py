@@ -36,9 +36,9 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Tag recordings, with a model of your own tags."""
+    from mircrf.tasks.tags.analysis import tag_with
     from mircrf.tasks.tags.model import load_model
     from mircrf.tasks.tags.result import TAG_FORMATS
-    from mircrf.tasks.tags.tagging import tag_with
 
     loaded = load_model(own_model(model, "tags"))
     task = Task("Tagging", TAG_FORMATS, lambda path, _: tag_with(loaded, path), _show)

@@ -38,9 +38,9 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Show which chords of a progression lead to which, as a tree."""
+    from mircrf.tasks.trees.analysis import names_a_file, parse_with
     from mircrf.tasks.trees.formats import TREE_FORMATS
     from mircrf.tasks.trees.model import load_model
-    from mircrf.tasks.trees.parsing import names_a_file, parse_with
 
     loaded = load_model(model)
     if chords != ["-"] and not any(map(names_a_file, chords)):

@@ -1,4 +1,4 @@
-"""A chain above the hidden CRF: from each second's opinion to who plays when.
+"""A chain above the hidden CRF: from each second's posteriors to who plays when.
 
 Everything here sees only the ticks that sound, so a pause does not make the chain forget.
 """
@@ -10,21 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mircrf.crf import LogisticRegression, best_path
-from mircrf.features.network import log_softmax
-from mircrf.tasks.instruments.hearing import runs
+from mircrf.nn.trunk import log_softmax
+from mircrf.tasks.instruments.front_end import runs
 
 _DOUBT = 0.01  # added to every probability, since an unheard source can fool the classifier
 _CHANGES = (10.0, 20.0, 35.0, 50.0, 70.0, 100.0)
 _SHARES_AFTER_PAUSE = (1.0, 0.7, 0.4)
 
 
-class Opinions(NamedTuple):
+class Posteriors(NamedTuple):
     probabilities: np.ndarray  # (ticks, labels), each of the second around it
     after_pause: np.ndarray  # (ticks,) of bool
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Smoother:
     """No weight belongs to an instrument, so one set serves any list of them.
 
     A change of instrument costs `change`, or `change_after_pause`, in summed log probability.
@@ -34,9 +34,9 @@ class Timeline:
     change_after_pause: float = 28.0
     certainty: tuple[float, ...] = (0.7, 0.7)
 
-    def decode(self, opinions: Opinions) -> np.ndarray:
-        unary = np.log(opinions.probabilities + _DOUBT)
-        stay = np.where(opinions.after_pause, self.change_after_pause, self.change)[:, None]
+    def decode(self, posteriors: Posteriors) -> np.ndarray:
+        unary = np.log(posteriors.probabilities + _DOUBT)
+        stay = np.where(posteriors.after_pause, self.change_after_pause, self.change)[:, None]
         return best_path(unary, np.zeros((unary.shape[1],) * 2), stay=stay)[0]
 
     def verdict(self, probabilities: np.ndarray) -> np.ndarray:
@@ -44,23 +44,23 @@ class Timeline:
         return np.exp(log_softmax(np.tensordot(self.certainty, _summaries(probabilities), 1)))
 
 
-def fit_timeline(examples: Sequence[tuple[Opinions, np.ndarray]]) -> Timeline:
-    """`examples` pair a true label for each tick with opinions on sources that were not heard.
+def fit_smoother(examples: Sequence[tuple[Posteriors, np.ndarray]]) -> Smoother:
+    """`examples` pair a true label for each tick with posteriors on sources that were not heard.
 
     The costs are those that get most ticks right. Fitted by likelihood, they would miss half of
-    the changes: errors last for seconds, so the chain would learn to distrust every opinion.
+    the changes: errors last for seconds, so the chain would learn to distrust every second.
     """
 
-    def right_ticks(timeline: Timeline) -> int:
-        return sum(int((timeline.decode(one) == truth).sum()) for one, truth in examples)
+    def right_ticks(smoother: Smoother) -> int:
+        return sum(int((smoother.decode(one) == truth).sum()) for one, truth in examples)
 
     candidates = [
-        Timeline(cost, cost * share) for cost in _CHANGES for share in _SHARES_AFTER_PAUSE
+        Smoother(cost, cost * share) for cost in _CHANGES for share in _SHARES_AFTER_PAUSE
     ]
     return replace(max(candidates, key=right_ticks), certainty=_fit_certainty(examples))
 
 
-def _fit_certainty(examples: Sequence[tuple[Opinions, np.ndarray]]) -> tuple[float, ...]:
+def _fit_certainty(examples: Sequence[tuple[Posteriors, np.ndarray]]) -> tuple[float, ...]:
     """One weight for each summary of a turn, by which a label heeds its own column."""
     turns = [(one, truth, *span) for one, truth in examples for span in runs(truth)]
     X = np.array([_summaries(one.probabilities[start:end]) for one, _, start, end in turns])

@@ -19,7 +19,7 @@ from mircrf.music.beat import Beat
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.beats.bar_crf import decode_bars
 from mircrf.tasks.beats.beat_crf import find_beats
-from mircrf.tasks.beats.model import BeatModel, Hearing, load_model
+from mircrf.tasks.beats.model import BeatModel, Observations, load_model
 from mircrf.tasks.beats.result import Beats
 from mircrf.tasks.beats.states import MAX_BPM, METERS, MIN_BPM, PERIODS
 
@@ -113,15 +113,15 @@ class Tracker:
         beats: list[Beat] = []
         meters, intervals = [], []
         if spans := sounding_spans(features.audible):
-            hearing = Hearing(features, self._model.networks)
-            evidence = hearing.beat_evidence()
+            observed = Observations(features, self._model.networks)
+            evidence = observed.beat_evidence()
         for span in spans:
             found = find_beats(self._model.beats, evidence, span, self._tempos)
-            frames, confidences = hearing.refined(found) if refine else found
+            frames, confidences = observed.refined(found) if refine else found
             if len(frames) < 2:
                 continue
             times = seconds_of(frames).clip(0, duration)
-            bars = decode_bars(self._model.bars, hearing.bar_observations(times), self._meter)
+            bars = decode_bars(self._model.bars, observed.bar_observations(times), self._meter)
             columns = times.round(3), bars[:, 1], confidences.astype(float).round(3)
             beats += map(Beat, *(column.tolist() for column in columns))
             meters += bars[:, 0].tolist()

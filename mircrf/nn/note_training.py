@@ -10,16 +10,16 @@ import numpy as np
 from mircrf.crf.training.objective import Loss, Objective
 from mircrf.crf.training.registry import TRAINERS
 from mircrf.errors import InputError
-from mircrf.features.alignment_spectra import LOWEST_PITCH, Spectra, seconds_frame
+from mircrf.features.semitones import LOWEST_PITCH, Spectra, seconds_frame
 from mircrf.music.note import Note
-from mircrf.storage.model_file import Arrays
-from mircrf.tasks.alignment.note_network import (
+from mircrf.nn.note_network import (
     PITCH_COUNT,
     Planes,
     layer_outputs,
     sigmoid,
     weight_shapes,
 )
+from mircrf.storage.model_file import Arrays
 
 _ONSET_SPREAD = 1.5  # frames from an onset at which its target has fallen to zero
 _OUTPUT_WEIGHTS = np.array([1.0, 0.25], np.float32)

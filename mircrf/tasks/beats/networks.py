@@ -1,10 +1,17 @@
-"""The network that hears bars. It steps from beat to beat, so it is the same at every tempo."""
+"""The two networks and their inputs.
+
+One finds beats, downbeats and tempo in frames of sound. The other finds bars, and steps from beat
+to beat, so it is the same at every tempo.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.features.network import Architecture
 from mircrf.features.rhythm import (
     BANDS,
+    CHANGE_SPANS,
+    OCTAVES,
     RhythmFeatures,
     bass_and_harmony,
     chroma_distance,
@@ -12,18 +19,51 @@ from mircrf.features.rhythm import (
     means_between,
     moving_mean,
 )
-from mircrf.tasks.beats.states import METERS, ROLES
+from mircrf.nn.trunk import Architecture, Weights, log_softmax, run_network
+from mircrf.tasks.beats.states import METERS, PERIODS, ROLES
+
+TEMPO_CLASSES = 20
+FRAME_TRUNK = Architecture(
+    inputs=2 * BANDS + OCTAVES + 2 * len(CHANGE_SPANS),
+    outputs=2 + TEMPO_CLASSES,
+    dilations=(((1,), (1,)), ((1, 2), (1,)), ((1, 2, 4, 8), (6, 3)), ((2, 4, 8, 16), (12, 5, 1))),
+)
 
 SUBDIVISIONS, BROAD_BANDS = 4, 8
 TEXTURE_INPUTS = SUBDIVISIONS * 2 * BROAD_BANDS
 _CHANGE_SPANS = (1, 2, 4, 6, 8)  # in half beats
 _LAGS = (2, 3, 4, 6, 8)  # in beats
 _BAND_STARTS = np.array([0, 2, 4, 7, 11, 16, 21, 27])
-DESIGN = Architecture(
+BAR_TRUNK = Architecture(
     inputs=TEXTURE_INPUTS + 6 * len(_CHANGE_SPANS) + 3 * len(_LAGS) + 3 * 12 + 1,
     outputs=len(ROLES) + len(METERS),
     dilations=(((1, 1, 2, 3, 4, 1, 8, 6, 1), ()),),
 )
+
+
+class Activations(NamedTuple):
+    beat: np.ndarray  # (frames,) logits
+    downbeat: np.ndarray  # (frames,) logits of a downbeat, given a beat
+    tempo: np.ndarray  # (frames, TEMPO_CLASSES) log probabilities
+
+
+def frame_inputs(features: RhythmFeatures) -> np.ndarray:
+    """Onsets first, then levels, then the pitched features, each scaled to about unit size."""
+    parts = 4 * features.onsets, features.levels, 1.5 * features.note_onsets, 3 * features.changes
+    return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def tempo_shares(periods: np.ndarray) -> np.ndarray:
+    """(..., TEMPO_CLASSES): each period, in frames, divided between the two nearest classes."""
+    places = np.interp(np.log(periods), np.log(PERIODS[[0, -1]]), [0, TEMPO_CLASSES - 1])
+    return np.maximum(1 - np.abs(places[..., None] - np.arange(TEMPO_CLASSES)), 0).astype(
+        np.float32
+    )
+
+
+def activations(weights: Weights, features: RhythmFeatures) -> Activations:
+    logits = run_network(FRAME_TRUNK, weights, frame_inputs(features))
+    return Activations(logits[:, 0], logits[:, 1], log_softmax(logits[:, 2:]))
 
 
 def bar_inputs(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:

@@ -1,16 +1,16 @@
-"""What the chord models hear: chroma and a fine spectrum, on one grid of frames."""
+"""The chord front end: chroma and a fine spectrum, on one grid of frames."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mircrf.features.chroma import nnls_chroma
 from mircrf.features.spectrum import (
     NOTE_BINS,
     SAMPLE_RATE,
     estimate_tuning,
     log_frequency_spectrum,
     magnitude_blocks,
+    nnls_chroma,
     retune,
     whiten,
 )
@@ -30,7 +30,7 @@ _SILENCE_FLOOR = 2.0**-15  # the dither of a 16-bit recording
 
 
 @dataclass(frozen=True)
-class HarmonyFeatures:
+class ChordFeatures:
     """Frame k spans k to k + 1 times `FRAME_SECONDS`.
 
     Attributes
@@ -55,16 +55,16 @@ class HarmonyFeatures:
     def __len__(self) -> int:
         return len(self.chroma)
 
-    def __getitem__(self, frames: slice | np.ndarray) -> "HarmonyFeatures":
+    def __getitem__(self, frames: slice | np.ndarray) -> "ChordFeatures":
         spectrum = None if self.spectrum is None else self.spectrum[frames]
-        return HarmonyFeatures(self.chroma[frames], spectrum, self.tuning)
+        return ChordFeatures(self.chroma[frames], spectrum, self.tuning)
 
     @property
     def silent(self) -> np.ndarray:
         return np.asarray(~self.chroma.any(axis=1))
 
 
-def harmony_features(samples: np.ndarray) -> HarmonyFeatures:
+def chord_features(samples: np.ndarray) -> ChordFeatures:
     """Analyse mono samples at `SAMPLE_RATE`."""
     audible = _audible_frames(samples)
     samples = samples - np.float32(samples.mean(dtype=float))
@@ -73,7 +73,7 @@ def harmony_features(samples: np.ndarray) -> HarmonyFeatures:
     chroma, tuning = _chroma(samples, len(audible))
     spectrum = _spectrum(samples, tuning)
     chroma[~audible] = spectrum[~audible] = 0
-    return HarmonyFeatures(chroma, spectrum, tuning, _attacks(samples))
+    return ChordFeatures(chroma, spectrum, tuning, _attacks(samples))
 
 
 def _chroma(samples: np.ndarray, frame_count: int) -> tuple[np.ndarray, float]:

@@ -6,7 +6,7 @@ from mircrf.features.timbre import SAMPLE_RATE
 from mircrf.io.audio import Audio, load_audio
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
-from mircrf.tasks.instruments.hearing import TICK_RATE, runs
+from mircrf.tasks.instruments.front_end import TICK_RATE, runs
 from mircrf.tasks.instruments.model import SILENCE, InstrumentModel, load_model
 from mircrf.tasks.instruments.result import Instruments
 
@@ -45,19 +45,19 @@ def classify_instruments(
 
 
 def classify(model: InstrumentModel, samples: np.ndarray) -> Instruments:
-    hearing, duration = (
-        model.features.hear(samples),
+    features, duration = (
+        model.encoder.hear(samples),
         max(round(len(samples) / SAMPLE_RATE, 3), 0.001),
     )
-    if not hearing.sounding.any():
+    if not features.sounding.any():
         silence = (Segment(0.0, duration, SILENCE, 1.0),)
         return Instruments(_items=silence, verdict=SILENCE, probability=1.0, probabilities={})
-    opinions = model.opinions(hearing)
-    path, rows = np.full(len(hearing.sounding), -1), np.cumsum(hearing.sounding) - 1
-    path[hearing.sounding] = played = model.timeline.decode(opinions)
+    posteriors = model.posteriors(features)
+    path, rows = np.full(len(features.sounding), -1), np.cumsum(features.sounding) - 1
+    path[features.sounding] = played = model.smoother.decode(posteriors)
 
     def ranking(first: int, end: int) -> dict[str, float]:
-        chances = model.timeline.verdict(opinions.probabilities[first:end])
+        chances = model.smoother.verdict(posteriors.probabilities[first:end])
         return {model.labels[n]: round(float(chances[n]), 3) for n in np.argsort(-chances)}
 
     # A turn is judged as a whole, however many pauses break it.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.features.alignment_spectra import BAND_COUNT, Spectra
+from mircrf.features.semitones import BAND_COUNT, Spectra
 from mircrf.storage.model_file import Arrays
 
 PITCH_COUNT = 88

@@ -10,22 +10,29 @@ from typing import Any
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.features.harmony import HarmonyFeatures, harmony_features
+from mircrf.features.chords import ChordFeatures, chord_features
 from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.io.audio import Audio, load_audio
 from mircrf.io.segments import checked_chords, read_chords
+from mircrf.music.chord import Chord, parse_harte
 from mircrf.music.key import Key
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
-from mircrf.tasks.chords.constraints import allowed_mask, with_pins
-from mircrf.tasks.chords.decoding import decode, snap_to_attacks
-from mircrf.tasks.chords.key_finding import find_key
+from mircrf.tasks.chords.decoding import allowed_mask, decode, snap_to_attacks, with_pins
 from mircrf.tasks.chords.model import ChordModel, load_model, state_labels
 from mircrf.tasks.chords.result import Chords
-from mircrf.tasks.chords.vocabulary import vocabulary_named
+from mircrf.tasks.chords.states import vocabulary_named
 
 Pins = PathLike | Iterable[Segment | tuple[float, float, str]]
 _HIGHEST_FRET = 12
+# How well a triad on each semitone above the tonic suits a key, by (minor key, minor triad).
+_SUITABILITY = {
+    (False, False): {0: 5, 5: 3, 7: 3, 10: 1.5, 2: 1, 3: 0.5, 4: 1, 8: 0.5, 9: 0.5},
+    (False, True): {2: 3, 9: 2.5, 4: 2.5, 5: 1, 7: 1, 11: 1},
+    (True, False): {7: 3, 8: 3, 10: 2.5, 3: 2, 5: 2, 1: 1, 0: 1},
+    (True, True): {0: 5, 5: 3, 7: 2.5, 2: 2, 11: 1},
+}
+_ENDS_BONUS = 0.15  # for opening or closing on the tonic, per second of the song
 
 
 def transcribe_chords(
@@ -105,13 +112,13 @@ class Transcriber:
     ) -> Chords:
         samples = load_audio(audio, sr, rate=SAMPLE_RATE)
         duration = max(round(len(samples) / SAMPLE_RATE, 3), 0.001)
-        features = harmony_features(samples)
+        features = chord_features(samples)
         del samples  # an hour of them is the largest thing in memory
         title = Path(audio).stem if isinstance(audio, str | os.PathLike) else ""
         return replace(self.from_features(features, duration, beats), _title=title)
 
     def from_features(
-        self, features: HarmonyFeatures, duration: float, beats: Iterable[Any] | None = None
+        self, features: ChordFeatures, duration: float, beats: Iterable[Any] | None = None
     ) -> Chords:
         if late := sum(pin.start >= duration for pin in self._pins):
             message = f"{late} fixed chord(s) start after the recording ends at {duration:.1f} s"
@@ -153,3 +160,24 @@ def _beat_grid(
     barred = all(hasattr(beat, "position") for beat in items)
     positions = tuple((beat.time, beat.position) for beat in items) if barred else None
     return times.round(3) if len(times) else None, positions
+
+
+def find_key(segments: Sequence[Segment]) -> Key | None:
+    timed = [
+        (chord, item.end - item.start) for item in segments if (chord := parse_harte(item.label))
+    ]
+    if not timed:
+        return None
+    total = sum(seconds for _, seconds in timed)
+
+    def fit(key: Key) -> float:
+        ends = [chord for chord, _ in (timed[0], timed[-1])]
+        on_tonic = sum((chord.root, 3 in chord.tones) == (key.tonic, key.minor) for chord in ends)
+        inside = sum(seconds * _suitability(chord, key) for chord, seconds in timed)
+        return inside + _ENDS_BONUS * total * on_tonic
+
+    return max((Key(tonic, minor) for minor in (False, True) for tonic in range(12)), key=fit)
+
+
+def _suitability(chord: Chord, key: Key) -> float:
+    return _SUITABILITY[key.minor, 3 in chord.tones].get((chord.root - key.tonic) % 12, 0)

@@ -1,0 +1,1 @@
+"""The networks that tasks share. Only `training` needs PyTorch."""
