@@ -1,15 +1,13 @@
 """The files of a corpus, whether they lie in a folder or in the archives inside it."""
 
-import csv
 import lzma
 import re
 import tarfile
-import warnings
 import zlib
-from functools import partial
 from pathlib import Path
 
-from mircrf.errors import InputError, MircrfWarning
+from mircrf.errors import InputError
+from mircrf.io.tables import Row, find_table
 from mircrf.io.text import MAX_TEXT_BYTES, read_text
 
 
@@ -55,30 +53,15 @@ def read_index(folder: Path) -> dict[str, dict[str, str]]:
 
 
 def parse_table(text: str, name: str, *required: str) -> list[dict[str, str]]:
-    """The rows below the line that names the `required` columns, by their names in lower case.
+    """The rows below the line that names the `required` columns, by their names in lower case."""
 
-    A title may stand above that line, and `#` starts a comment unless a digit follows.
-    """
-    lines = re.sub(r"(?m)^#(?!\d).*", "", text.replace("\N{NO-BREAK SPACE}", " ")).split("\n")
-    try:
-        for number, line in enumerate(lines):
-            read = partial(
-                csv.reader, delimiter=max(",;\t|", key=line.count), skipinitialspace=True
-            )
-            columns = [
-                re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in next(read([line]), [])
-            ]
-            if set(required) <= set(columns):
-                rows, records = read(f"{row}\n" for row in lines[number + 1 :]), []
-                for row in rows:
-                    cells = [cell.strip() for cell in row] + [""] * len(columns)
-                    if any(cells[len(columns) :]):
-                        place = f"{name}, line {number + 1 + rows.line_num}"
-                        message = f"{place}: more cells than columns; quote one that has a comma"
-                        warnings.warn(message, MircrfWarning, stacklevel=2)
-                    records += [dict(zip(columns, cells, strict=False))] if any(cells) else []
-                return records
-    except csv.Error as error:
-        raise InputError(f"{name}: not a table ({error})") from error
-    names = " and ".join(map(repr, required))
-    raise InputError(f"{name}: no line names the column{'s' * (len(required) > 1)} {names}")
+    def columns(header: Row) -> list[str]:
+        return [re.sub(r"[\s-]+", "_", cell.lower()) for cell in header.cells]
+
+    table = find_table(text, name, lambda header: set(required) <= set(columns(header)))
+    if table is None:
+        names = " and ".join(map(repr, required))
+        raise InputError(f"{name}: no line names the column{'s' * (len(required) > 1)} {names}")
+    table.check_widths(only_warn=True)
+    keys = columns(table.header)
+    return [{key: row(n) for n, key in enumerate(keys)} for row in table.rows]

@@ -9,13 +9,10 @@ from typing import NamedTuple
 
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.audio import AUDIO_SUFFIXES, audio_files
-from mircrf.io.tables import Row, Table, key_of
+from mircrf.io.tables import FILE_COLUMNS, Row, Table, find_table, key_of
+from mircrf.io.text import read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-FILE_COLUMNS = (
-    "file", "filename", "path", "filepath", "audio", "audiofile", "id", "clip", "clipid", "track",
-    "trackid", "song", "songid", "recording", "name", "title",
-)  # fmt: skip
 GROUP_COLUMNS = ("group", "artist")
 
 
@@ -27,8 +24,14 @@ class Placement(NamedTuple):
     fold: str = ""
 
 
-def has_file_column(cells: list[str]) -> bool:
-    return any(key_of(cell) in FILE_COLUMNS for cell in cells)
+def read_listing(path: Path, example: str) -> Table:
+    """A table with a column that names recordings. `example` is a header to suggest."""
+    table = find_table(
+        read_text(path), str(path), lambda row: bool(row(1) and row.naming(FILE_COLUMNS))
+    )
+    if table is None:
+        raise InputError(f"{path}: no line is a header, such as: {example}")
+    return table
 
 
 def placer(table: Table, group: str | None) -> Callable[[str, Row], Placement]:

@@ -7,20 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.listings import (
-    FILE_COLUMNS,
-    TABLE_SUFFIXES,
-    Placement,
-    Recordings,
-    has_file_column,
-    placer,
-)
+from mircrf.corpora.listings import TABLE_SUFFIXES, Placement, Recordings, placer, read_listing
 from mircrf.corpora.packed import read_packed_text
 from mircrf.errors import InputError
 from mircrf.io.files import files_in
 from mircrf.io.ratings import DIMENSIONS, Ratings, rating_table, ratings_in
-from mircrf.io.tables import Row, Table, find_table, key_of
-from mircrf.io.text import read_text
+from mircrf.io.tables import FILE_COLUMNS, Row, Table, key_of
 
 
 @dataclass(frozen=True)
@@ -103,9 +95,7 @@ def _indexed(recordings: Recordings, group: str | None) -> dict[Path, Placement]
     index = recordings.folder / "index.csv"
     if group is None and not index.is_file():
         return {}
-    table = find_table(read_text(index), str(index), has_file_column)
-    if table is None:
-        raise InputError(f"{index}: no line is a header, such as: file,artist")
+    table = read_listing(index, "file,artist")
     place, column = placer(table, group), _file_column(table)
     rows = {path: row for row in table.rows if (path := recordings.named(row, column))}
     return {path: place(recordings.id_of(path), row) for path, row in rows.items()}

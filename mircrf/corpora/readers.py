@@ -1,7 +1,5 @@
 """The formats that several corpora share, each as a reader of a `File`."""
 
-import math
-import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,6 +15,7 @@ from mircrf.io.beats import parse_beats, read_beats
 from mircrf.io.midi import midi_notes, parse_midi
 from mircrf.io.scores import parse_score
 from mircrf.io.segments import parse_chords
+from mircrf.io.tables import unnamed_table
 from mircrf.music.beat import Beat
 from mircrf.music.note import Note
 from mircrf.music.score import Score
@@ -60,10 +59,8 @@ def beats(file: File) -> list[Beat]:
     return parse_beats(file.text(), file.name)
 
 
-def spaced_beats(file: File) -> list[Beat]:
-    """A time and perhaps a position, with a tab between them here and a space there."""
-    text = re.sub(r"(?m)^[ \t]*([\d.]+)[ \t]+(?=\w)", r"\1\t", file.text())
-    if not (found := parse_beats(text, file.name)):
+def some_beats(file: File) -> list[Beat]:
+    if not (found := parse_beats(file.text(), file.name)):
         raise InputError(f"{file.name}: has no beats")
     return found
 
@@ -80,19 +77,11 @@ def counted_beats(times: Sequence[float], downbeats: Sequence[bool], name: str) 
 
 
 def numbers(file: File, columns: int, meaning: str) -> np.ndarray:
-    """A table with no header, split on white space; `meaning` names its columns in errors."""
-    rows = []
-    for number, line in enumerate(file.text().split("\n"), start=1):
-        if not (fields := line.split()):
-            continue
-        try:
-            row = [float(field) for field in fields[:columns]]
-        except ValueError:
-            row = []
-        if len(row) < columns or not math.isfinite(sum(row)):
-            raise InputError(f"{file.name}, line {number}: expected {meaning}, not {line[:60]!r}")
-        rows.append(row)
-    return np.array(rows).reshape(-1, columns)
+    """The first `columns` of a table with no header; `meaning` names them in errors."""
+    if not (rows := unnamed_table(file.text(), file.name, columns).rows):
+        raise InputError(f"{file.name}: expected {meaning} on each line")
+    values = [row.number(column, meaning) for row in rows for column in range(columns)]
+    return np.reshape(values, (-1, columns))
 
 
 def whole_track(track: Track) -> File:

@@ -8,18 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.listings import (
-    FILE_COLUMNS,
-    GROUP_COLUMNS,
-    Placement,
-    Recordings,
-    has_file_column,
-    placer,
-)
+from mircrf.corpora.listings import GROUP_COLUMNS, Placement, Recordings, placer, read_listing
 from mircrf.corpora.packed import read_packed_text
 from mircrf.errors import InputError
-from mircrf.io.tables import Row, Table, find_table, key_of
-from mircrf.io.text import read_text
+from mircrf.io.tables import FILE_COLUMNS, Row, Table, key_of
 
 _LIST_COLUMNS = ("tags", "tag", "labels", "label")
 _YES = {"1", "1.0", "1,0", "x", "y", "yes", "true", "\N{CHECK MARK}"}
@@ -42,9 +34,7 @@ def folder_clips(folder: Path, labels: Path | None, group: str | None) -> list[T
     path = labels or recordings.listing(("tags", "labels", "index"))
     if path is None:
         raise InputError(f"{folder}: expected a table of the tags, called tags.csv")
-    table = find_table(read_text(path), str(path), has_file_column)
-    if table is None:
-        raise InputError(f"{path}: no line is a header, such as: file,tags")
+    table = read_listing(path, "file,tags")
     listed = table.column(_LIST_COLUMNS)
     tags_in = _ticked(table, group) if listed is None else _listed(table, listed)
     place, rows = placer(table, group), recordings.rows_of_each(table)
@@ -62,7 +52,7 @@ def _listed(table: Table, column: int) -> Callable[[Row], list[str]]:
     """In the last column, a list may run on into further cells."""
     is_last = column == len(table.header.cells) - 1
     if not is_last:
-        table.refuse_long_rows()
+        table.check_widths()
 
     def tags_in(row: Row) -> list[str]:
         text = ";".join(row.cells[column:]) if is_last else row(column)
@@ -75,7 +65,7 @@ def _listed(table: Table, column: int) -> Callable[[Row], list[str]]:
 
 def _ticked(table: Table, group: str | None) -> Callable[[Row], list[str]]:
     """A column is a tag if what it holds is mostly yes or no; then all of it must be."""
-    table.refuse_long_rows()
+    table.check_widths()
     reserved = {*FILE_COLUMNS, *GROUP_COLUMNS, "fold", key_of(group or "")}
     tags = {}
     for column, name in enumerate(table.header.cells):
@@ -101,7 +91,7 @@ def arff_clips(path: Path) -> list[TaggedClip]:
             names.append(attribute[1] or attribute[2] or attribute[3])
             is_tag.append(re.sub(r"\s", "", attribute[4]) in ("{0,1}", "{1,0}"))
         elif line and line[0] not in "%@":
-            row = Row(place, line.split(","))
+            row = Row(place, [cell.strip() for cell in line.split(",")])
             if len(row.cells) != len(names):
                 raise InputError(f"{place}: expected {len(names)} values, not {len(row.cells)}")
             rows.append(np.array([row.number(n, name) for n, name in enumerate(names)]))

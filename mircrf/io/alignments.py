@@ -1,21 +1,18 @@
 """Note onsets: a table of `score_quarter`, `seconds` and perhaps `midi_pitch`; JSON; or JAMS."""
 
-import csv
-import math
-import re
 from typing import NamedTuple
 
 import numpy as np
 
 from mircrf.errors import InputError
 from mircrf.io.documents import is_json, jams_observations, json_document
+from mircrf.io.tables import TIME_COLUMNS, find_table
 from mircrf.io.text import read_text
-from mircrf.io.times import is_time, to_seconds
 from mircrf.storage.atomic import PathLike
 
 ONSET_SUFFIXES = (".csv", ".json", ".jams")
 _COLUMNS = ("score_quarter", "seconds", "midi_pitch")
-_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
+_QUARTER, _SECONDS = ("scorequarters?", "quarters?"), ("seconds", *TIME_COLUMNS)
 
 
 class Onsets(NamedTuple):
@@ -46,49 +43,15 @@ def _from_json(text: str, name: str) -> Onsets:
 
 
 def _from_table(text: str, name: str) -> Onsets:
-    """A title may stand above the header. Blank rows and `#` comments are skipped."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.replace("\ufeff", "").split("\n"), start=1)
-        if line.strip(' \t,;|"') and not _COMMENT.match(line)
-    ]
-    for index, (_, line) in enumerate(lines):
-        separator = max(",;\t|", key=line.count) if re.search("[,;\t|]", line) else " "
-        header = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in _cells(line, separator)]
-        if {"score_quarter", "seconds"} <= set(header):
-            rows = lines[index + 1 :]
-            break
-    else:
+    table = find_table(text, name, lambda header: header.names_all(_QUARTER, _SECONDS))
+    if table is None:
         raise InputError(f"{name}: no header names the columns score_quarter and seconds")
-
-    places = {column: header.index(column) for column in _COLUMNS if column in header}
-    values = []
-    for number, line in rows:
-        cells = _cells(line, separator)
-        if any(cells[len(header) :]):
-            raise InputError(f"{name}: line {number} has more values than the header has columns")
-        cells += [""] * len(header)
-        values.append(
-            [_number(cells[at], f"{name}: line {number}: {c}") for c, at in places.items()]
-        )
-    quarters, seconds, *pitches = np.array(values, float).reshape(-1, len(places)).T
-    return Onsets(quarters, pitches[0].round() if pitches else None, seconds)
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    return [cell.strip() for cell in cells]
-
-
-def _number(cell: str, place: str) -> float:
-    try:
-        plain = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        value = to_seconds(plain) if is_time(plain) else float(plain)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{place} is {cell[:40]!r}, not a number")
-    return value
+    table.check_widths()
+    quarter, pitch = table.column(_QUARTER), table.column(["midipitch", "pitch|midi(note)?"])
+    return Onsets(
+        np.array([row.number(quarter, "score_quarter") for row in table.rows]),
+        None
+        if pitch is None
+        else np.round([row.number(pitch, "midi_pitch") for row in table.rows]),
+        np.array(table.seconds(table.time_column(_SECONDS))),
+    )

@@ -1,18 +1,16 @@
 """Reading beats: .beats and other tables of time and bar position, JSON and JAMS."""
 
-import csv
 import math
 import re
 import warnings
-from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.documents import is_json, jams_observations, json_document
+from mircrf.io.tables import TIME_COLUMNS, Row, Table, timed_table
 from mircrf.io.text import read_text
-from mircrf.io.times import is_time, to_seconds
 from mircrf.music.beat import Beat
 from mircrf.storage.atomic import PathLike
 
@@ -20,14 +18,15 @@ BEAT_SUFFIXES = (".beats", ".jams", ".json", ".csv", ".txt")
 _NAMESPACES = ("beat", "beat_position")
 _LATEST_SECONDS = 30_000  # mir_eval's limit, beyond which times are surely not seconds
 _LONGEST_BAR = 64
-# Audacity starts a line of frequencies with a backslash. A spreadsheet's #N/A is no comment.
-_BLANK_OR_COMMENT = re.compile(r"""[\s,;|"']*((\\|#(?!N/A|[A-Z/0]+[!?])).*)?""")
-# A row whose time is damaged still has a position, and must not pass for a header.
-_DATA = re.compile(r'^\s*"?[-+.,]?\d|[\t,;|] *\d[\d.]*\s*($|[\t,;|])')
-_COLUMNS = ("time|second", "position")
-_UNNUMBERED = ("", "new point")  # what Sonic Visualiser calls an instant by default
+_POSITION = (
+    "(bar|beat)?pos(ition)?|beatin(bar|measure)", ".*position.*",
+    "(bar)?beat(number|num|no|count)?", "value", "label",
+)  # fmt: skip
+_BAR = ("(bar|measure)(number|num|no|index)?",)
+# Sonic Visualiser calls an instant "New Point", and Vamp's tempo tracker labels it with the tempo.
+_UNNUMBERED = re.compile("|none|nan|new( point.*)?|.* bpm", re.IGNORECASE)
 
-Row = tuple[str, Beat]  # where in the file it stands, and what it says
+Placed = tuple[str, Beat]  # where in the file it stands, and what it says
 
 
 def read_beats(path: PathLike) -> list[Beat]:
@@ -38,7 +37,11 @@ def read_beats(path: PathLike) -> list[Beat]:
 
 
 def parse_beats(text: str, name: str) -> list[Beat]:
-    rows = _json_rows(text, name) if is_json(text, name) else list(_table_rows(text, name))
+    rows = (
+        _json_rows(text, name)
+        if is_json(text, name)
+        else _table_rows(timed_table(text, name, _opens, 1))
+    )
     for place, beat in rows:
         if not 0 <= beat.time <= _LATEST_SECONDS:
             raise InputError(f"{place}: times are seconds from 0 to {_LATEST_SECONDS}")
@@ -52,75 +55,53 @@ def parse_beats(text: str, name: str) -> list[Beat]:
     return beats
 
 
-def _table_rows(text: str, name: str) -> Iterator[Row]:
-    lines = enumerate(text.replace("\N{NO-BREAK SPACE}", " ").split("\n"), start=1)
-    filled = {number: line for number, line in lines if not _BLANK_OR_COMMENT.fullmatch(line)}
-    first = next((number for number, line in filled.items() if _DATA.search(line)), None)
-    if first is None:
-        if any(not re.match(r"\W*time\b", line, re.IGNORECASE) for line in filled.values()):
-            raise InputError(f"{name}: no beats found; expected a time in seconds on each line")
-        return
-    body = {number: line for number, line in filled.items() if number >= first}
-    separator = _separator(list(body.values()), name)
-    header = [line for number, line in filled.items() if number < first][-1:]
-    columns = _named_columns(header[0], separator) if header else None
-    rows = []
-    for number, line in body.items():
-        place, fields = f"{name}, line {number}", _fields(line, separator)
-        time, *rest = (
-            [fields[c] for c in columns] if columns and max(columns) < len(fields) else fields
-        )
-        if not is_time(time):
-            raise InputError(f"{place}: expected a time in seconds, not {line.strip()[:60]!r}")
-        if len(rest) >= 2 and rest[0] == time:  # an Audacity point label repeats its time
-            rest = rest[1:]
-        rows.append((place, to_seconds(time), rest[0] if rest else ""))
-    counts_bars = _counts_bars([label for *_, label in rows])
-    for place, seconds, label in rows:
-        yield place, Beat(seconds, _position(label.split(".")[1] if counts_bars else label, place))
+def _opens(header: Row) -> bool:
+    return any(header.names_all(TIME_COLUMNS, other) for other in (_POSITION, _BAR))
 
 
-def _counts_bars(labels: list[str]) -> bool:
-    """Whether the labels run 1.1, 1.2, ... 2.1, as Sonic Visualiser numbers tapped beats."""
-    if len(labels) < 2 or not all(re.fullmatch(r"\d{1,6}\.[1-9]\d?", label) for label in labels):
-        return False
-    places = [tuple(map(int, label.split("."))) for label in labels]
-    return all(after in ((bar, beat + 1), (bar + 1, 1)) for (bar, beat), after in pairwise(places))
-
-
-def _named_columns(header: str, separator: str) -> list[int] | None:
-    """Where the time and the position are, if this line says."""
-    names = header.lower().split(separator.strip(" ") or None)
-    found = [[n for n, name in enumerate(names) if re.search(word, name)] for word in _COLUMNS]
-    return [columns[0] for columns in found] if all(found) and found[0] != found[1] else None
-
-
-def _separator(lines: list[str], name: str) -> str:
-    """The column separator. A comma may instead be the decimal mark."""
-    for separator in "\t;|":
-        if any(separator in line.strip() for line in lines):
-            return separator
-    if any(re.match(r'\s*([^,]*\.[^,]*|"[^"]*"\s*),|\s*\d+(,\d*){2}', line) for line in lines):
-        return ","
-    if all(re.fullmatch(r"\s*\d+,\s*[1-9]\s*", line) for line in lines):
+def _table_rows(table: Table) -> list[Placed]:
+    header, rows = table.header, table.rows
+    if not rows and header.cells and not header.naming(TIME_COLUMNS):
+        raise InputError(f"{header.place}: no beats found; expected a time in seconds on each line")
+    if (
+        rows
+        and all(re.fullmatch(r"\d+,[1-9]", " ".join(row.cells)) for row in rows)
+        and not header.cells
+    ):
         raise InputError(
-            f"{name}: {lines[0].strip()!r} may be one time or a time and a position; "
+            f"{rows[0].place}: {rows[0](0)!r} may be one time or a time and a position; "
             "write times with a decimal point"
         )
-    return " "
+    time, bar = table.time_column(TIME_COLUMNS) or 0, table.column(_BAR)
+    if header.cells:
+        # Under commas, a cell too many may be the second half of a time.
+        table.check_widths(only_warn=header.separator != "," or any("." in r(time) for r in rows))
+        if (position := table.column(_POSITION, [time])) is None:
+            position = table.first_of(table.spare_columns([time, bar]))
+        labels = [row(position) for row in rows]
+    else:  # An Audacity point label repeats its time.
+        cells = [row.cells[2:] if row(2) and row(1) == row(0) else row.cells[1:] for row in rows]
+        labels = _within_bars([".".join(c[:2]) for c in cells]) or ["".join(c[:1]) for c in cells]
+    labels = _within_bars(labels) or labels
+    return [
+        (row.place, Beat(seconds, _position(label, row.place)))
+        for row, seconds, label in zip(rows, table.seconds(time), labels, strict=True)
+    ]
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    line = re.sub(r"\s#.*", "", line[:1000])
-    if separator == " ":
-        fields = re.split(r"(?<=[\d\"])\s+", line.strip())
-    else:
-        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [field.strip().strip('"') for field in fields]
+def _within_bars(labels: list[str]) -> list[str] | None:
+    """The positions, if the labels count bars too: 1.1, 1.2, ... 2.1, as in Sonic Visualiser."""
+    if not all(re.fullmatch(r"\d{1,6}\.[1-9]\d?", label) for label in labels):
+        return None
+    places = [tuple(map(int, label.split("."))) for label in labels]
+    counts = all(
+        after in ((bar, beat + 1), (bar + 1, 1)) for (bar, beat), after in pairwise(places)
+    )
+    return [str(beat) for _, beat in places] if counts and len({b for _, b in places}) > 1 else None
 
 
 def _position(value: Any, place: str) -> int | None:
-    if value is None or str(value).lower() in _UNNUMBERED:
+    if _UNNUMBERED.fullmatch(str(value)):
         return None
     try:
         number = float(str(value).replace(",", "."))
@@ -131,7 +112,7 @@ def _position(value: Any, place: str) -> int | None:
     return int(number)
 
 
-def _json_rows(text: str, name: str) -> list[Row]:
+def _json_rows(text: str, name: str) -> list[Placed]:
     with json_document(text, name, "beats") as document:
         if "annotations" in document:
             pairs = [

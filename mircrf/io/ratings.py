@@ -1,19 +1,15 @@
 """Reading valence and arousal over time."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mircrf.errors import InputError
-from mircrf.io.tables import Row, Table, find_table, key_of
-from mircrf.io.times import is_time, to_seconds
+from mircrf.io.tables import TIME_COLUMNS, Row, Table, find_table, unnamed_table
 
 DIMENSIONS = ("valence", "arousal")
-_TIME_COLUMNS = (
-    "time", "seconds", "second", "secs", "sec", "timestamp", "times", "start", "t", "s",
-)  # fmt: skip
+_COLUMNS = [(name, f"{name}mean", f"mean{name}") for name in DIMENSIONS]
 
 
 class Ratings(NamedTuple):
@@ -23,46 +19,29 @@ class Ratings(NamedTuple):
 
 def rating_table(text: str, name: str) -> Table:
     """Without a header, the columns are time, valence and arousal."""
-    table = find_table(text, name, _is_header)
+    table = find_table(text, name, lambda header: header.names_all(TIME_COLUMNS, *_COLUMNS))
     if table is None:
-        table = find_table(text, name, lambda cells: len(cells) > 2 and is_time(cells[0]))
-        named = find_table(text, name, lambda cells: len(cells) > 2 and not is_time(cells[0]))
-        if table is None or len(table.header.cells) > 3 or _stands_above(named, table):
+        table = unnamed_table(text, name, 3)
+        # A header of other names may mean another order.
+        if table.header.cells or not table.rows or len(table.rows[0].cells) != 3:
             raise InputError(f"{name}: no line is a header, such as: time,valence,arousal")
-        header = Row(table.header.place, ["time", *DIMENSIONS])
-        table = Table(header, [table.header, *table.rows])
-    table.refuse_long_rows()
+        table = Table(Row(name, ["time", *DIMENSIONS]), table.rows)
+    table.check_widths()
     return table
 
 
 def ratings_in(table: Table, rows: Sequence[Row]) -> Ratings:
     """Ratings of one moment, as by several listeners, are averaged. Blank ones are left out."""
-    time, columns = table.column(_TIME_COLUMNS), [table.column(_names(d)) for d in DIMENSIONS]
+    time, columns = table.time_column(TIME_COLUMNS), list(map(table.column, _COLUMNS))
     times, values = [], []
-    for row in rows:
-        if not is_time(row(time)) or to_seconds(row(time)) < 0:
-            raise InputError(f"{row.place}: expected a time in seconds, not {row(time)[:40]!r}")
-        if any(row(column) for column in columns):
-            times.append(to_seconds(row(time)))
+    for row, seconds in zip(rows, Table(table.header, list(rows)).seconds(time), strict=True):
+        if seconds < 0:
+            raise InputError(f"{row.place}: expected a time from 0 on, not {row(time)!r}")
+        if any(map(row, columns)):
+            times.append(seconds)
             values.append(list(map(row.number, columns, DIMENSIONS)))
     if not times:
         raise InputError(f"{(*rows, table.header)[0].place}: there are no ratings")
     distinct, which = np.unique(times, return_inverse=True)
     sums = [np.bincount(which, column) for column in np.transpose(values)]
     return Ratings(distinct, np.transpose(sums / np.bincount(which)))
-
-
-def _names(dimension: str) -> tuple[str, ...]:
-    return dimension, f"{dimension}mean", f"mean{dimension}"
-
-
-def _is_header(cells: list[str]) -> bool:
-    keys = set(map(key_of, cells))
-    return all(keys.intersection(names) for names in (_TIME_COLUMNS, *map(_names, DIMENSIONS)))
-
-
-def _stands_above(named: Table | None, table: Table) -> bool:
-    """Whether the rows have a header of other names, which may mean another order."""
-    if named is None or named.rows[:1] != [table.header]:
-        return False
-    return len(named.header.cells) == 3 or bool(re.search("(?i)arousal", str(named.header.cells)))

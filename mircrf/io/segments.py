@@ -1,29 +1,32 @@
 """Reading timed labels: .lab, CSV, Audacity labels, Sonic Visualiser CSV, JSON and JAMS."""
 
-import csv
 import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass, replace
 from itertools import pairwise
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.io.documents import is_json, jams_observations, json_document, unguarded
+from mircrf.io.documents import is_json, jams_observations, json_document
+from mircrf.io.tables import START_COLUMNS, TIME_COLUMNS, Row, Table, is_time, timed_table
 from mircrf.io.text import read_text
-from mircrf.io.times import LATEST_SECONDS, is_time, to_seconds
-from mircrf.music.chord_symbol import to_harte
+from mircrf.music.chord_symbol import SHORTHANDS, to_harte
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
 
 ANNOTATION_SUFFIXES = (".lab", ".jams", ".json", ".csv", ".txt")
 _ROUNDING = 2e-3  # overlaps up to this many seconds come from rounded times
-_NOTHING = "N"
-# Audacity starts a line of frequencies with a backslash. A spreadsheet's #N/A is no comment.
-_COMMENT = re.compile(r"\\|#(?!N/A$|[A-Z/0]+[!?]$)")
+_LATEST_SECONDS = 12 * 3600  # the longest recording; later times are surely not in seconds
+_START = (*START_COLUMNS, *TIME_COLUMNS, "frame|sample")
+_END = ("(end|offset|stop).*|to|until", ".*(end|offset|stop).*")
+_DURATION = (".*(dur|length).*",)
+_ROOT = ("(chord)?root(note)?",)
+_QUALITY = ("(chord)?(quality|suffix)|chordtype",)
+_NOTE = re.compile("[A-G][b#♭♯]*")
 
-Row = tuple[str, Segment]  # where in the file it stands, and what it says
+Placed = tuple[str, Segment]  # where in the file it stands, and what it says
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,16 @@ class LabelKind:
     normalise: Callable[[str], str] = str.strip
     key: str = "segments"
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        whole = f"{self.noun}s?(label|name|symbol)?"
+        partial = f"(?!.*(root|quality|type|bass|conf|prob|id$)).*(label|{self.noun}).*"
+        return whole, "label|shorthand", partial, *_ROOT, "value|symbol|name|note"
+
+    def opens(self, header: Row) -> bool:
+        """Whether a line names the columns of such a table."""
+        return any(header.names_all(_START, other) for other in (_END, _DURATION, self.columns))
+
 
 LABELS = LabelKind()
 CHORDS = LabelKind("chord", ("chord", "chord_harte"), to_harte)
@@ -62,12 +75,13 @@ def read_segments(
 def parse_segments(
     text: str, name: str, kind: LabelKind = LABELS, tally: Counter[str] | None = None
 ) -> list[Segment]:
-    rows = (_json_rows if is_json(text, name) else _table_rows)(text, name, kind)
-    if not rows:
-        raise InputError(
-            f"{name}: no {kind.noun}s found; expected lines of start, end and {kind.noun}"
-        )
-    return _mended([_normalised(row, kind) for row in rows], name, kind, tally)
+    if is_json(text, name):
+        return _mended(_json_rows(text, name, kind), name, kind, tally)
+    return _mended(_table_rows(timed_table(text, name, kind.opens, 3), kind), name, kind, tally)
+
+
+def table_chords(table: Table, name: str) -> list[Segment]:
+    return _mended(_table_rows(table, CHORDS), name, CHORDS)
 
 
 def read_chords(path: PathLike) -> list[Segment]:
@@ -89,10 +103,10 @@ def checked_chords(items: Iterable[Segment | tuple[float, float, str]], name: st
             rows.append((place, Segment(float(start), float(end), str(label))))
         except (TypeError, ValueError) as error:
             raise InputError(f"{place}: expected (start, end, label), not {item!r}") from error
-    return _mended([_normalised(row, CHORDS) for row in rows], name, CHORDS) if rows else []
+    return _mended(rows, name, CHORDS) if rows else []
 
 
-def _normalised(row: Row, kind: LabelKind) -> Row:
+def _normalised(row: Placed, kind: LabelKind) -> Placed:
     place, segment = row
     if not segment.label.strip():
         raise InputError(f"{place}: the {kind.noun} is missing")
@@ -102,94 +116,79 @@ def _normalised(row: Row, kind: LabelKind) -> Row:
         raise InputError(f"{place}: {error}") from None
 
 
-def _table_rows(text: str, name: str, kind: LabelKind) -> list[Row]:
-    body = list(_body(text, name, kind))
-    if len(body) > 1 and all(_is_instant(fields) for _, fields in body):
-        return _between_instants(body, kind)
-    regions = all(_is_region(fields) for _, fields in body)
-    rows = []
-    for place, fields in body:
-        if len(fields) < 3 or not all(map(is_time, fields[:2])):
-            found = " ".join(fields)[:60]
-            raise InputError(f"{place}: expected start, end and {kind.noun}, not {found!r}")
-        start, end = to_seconds(fields[0]), to_seconds(fields[1])
-        if regions:
-            end = round(start + to_seconds(fields[2]), 9)
-        rows.append((place, Segment(start, end, fields[3 if regions else 2])))
-    return rows
-
-
-def _body(text: str, name: str, kind: LabelKind) -> Iterator[tuple[str, list[str]]]:
-    """The fields of each line below the title and header, in the order start, end, label."""
-    in_body, columns = False, None
-    for number, line in enumerate(text.split("\n"), start=1):
-        fields, place = _fields(line), f"{name}, line {number}"
-        if not any(fields) or _COMMENT.match(fields[0]):
-            continue
-        if columns and max(columns) < len(fields):
-            fields = [fields[column] for column in columns]
-        if in_body := in_body or any(map(is_time, fields[:2])):
-            yield place, fields
-        else:
-            columns = _named_columns(fields, place, kind)
-
-
-def _is_region(fields: list[str]) -> bool:
-    """Sonic Visualiser's time, value, duration and label."""
-    if len(fields) < 4 or any(fields[4:]):
-        return False
-    return is_time(fields[2]) and bool(fields[3]) and not is_time(fields[3])
-
-
-def _is_instant(fields: list[str]) -> bool:
-    return len(fields) == 2 and is_time(fields[0]) and not is_time(fields[1])
-
-
-def _between_instants(body: list[tuple[str, list[str]]], kind: LabelKind) -> list[Row]:
-    """Each label holds until the next, as in a Sonic Visualiser layer of instants."""
-    last_place, (_, last_label) = body[-1]
-    if last_label.upper().replace(".", "") not in (_NOTHING, "NC"):
+def _table_rows(table: Table, kind: LabelKind) -> list[Placed]:
+    if not table.rows:
+        return []
+    start, end, duration, label = _columns(table, kind)
+    starts, labels = table.seconds(start), _labels(table, label, kind)
+    if end is not None:
+        ends = table.seconds(end)
+    elif duration is not None:
+        ends = [round(sum(pair), 9) for pair in zip(starts, table.seconds(duration), strict=True)]
+    elif labels[-1].upper().replace(".", "") in ("N", "NC"):
+        ends = starts[1:]  # Each label holds until the next, and the last only closes.
+    else:
         raise InputError(
-            f"{last_place}: the last {kind.noun} has no end; give start, end and {kind.noun} "
-            f"on each line, or close with a time and {_NOTHING}"
+            f"{table.rows[-1].place}: the last {kind.noun} has no end; give start, end and "
+            f"{kind.noun} on each line, or close with a time and N"
         )
-    return [
-        (place, Segment(to_seconds(start), to_seconds(end), label))
-        for (place, (start, label)), (_, (end, _)) in pairwise(body)
-    ]
+    places = [row.place for row in table.rows]
+    return list(zip(places, map(Segment, starts, ends, labels), strict=False))
 
 
-def _named_columns(header: list[str], place: str, kind: LabelKind) -> list[int] | None:
-    """Where start, end and label are, if this line says."""
-    names = [field.lower() for field in header]
-    words = ("start|onset|begin", "end|offset|stop", f"label|{re.escape(kind.noun)}")
-    found = [[n for n, name in enumerate(names) if re.search(word, name)] for word in words]
-    if all(found):
-        return [columns[0] for columns in found]
-    if names[:1] == ["frame"] and "label" in names:
-        raise InputError(f"{place}: times are in samples; export them in seconds")
-    if names == ["time", "value", "duration", "label"]:
-        return None
-    if len(names) >= 3 and any(name.startswith(("dur", "length")) for name in names):
-        raise InputError(f"{place}: expected an end time, not a duration")
-    return None
+def _columns(table: Table, kind: LabelKind) -> tuple[int | None, int | None, int | None, int]:
+    """Start, end, duration and label: as the header says, or else by the shape of the rows."""
+    rows, end = table.rows, table.time_column(_END)
+    duration = table.time_column(_DURATION) if end is None else None
+    start = table.time_column(_START, [end, duration]) or 0
+    label = table.column(kind.columns, [start, end, duration])
+    spare = table.spare_columns([start, end, duration, label])
+    if end is None and duration is None and spare and is_time(rows[0](spare[0])):
+        end = spare.pop(0)
+    label = table.first_of(spare) if label is None else label
+    if label is not None:
+        return start, end, duration, label
+    if not any(is_time(row(1)) for row in rows):
+        return 0, None, None, 1
+    for row in rows:
+        if not row(2) or table.header.cells:
+            found = " ".join(row.cells)[:60]
+            raise InputError(f"{row.place}: expected start, end and {kind.noun}, not {found!r}")
+    if all(r.separator != " " and is_time(r(2)) and r(3) and not is_time(r(3)) for r in rows):
+        return 0, None, 2, 3  # Sonic Visualiser's regions
+    # With --csv-fill-ends, Sonic Annotator gives durations: each leads to the next start.
+    times = list(zip(table.seconds(0), table.seconds(1), strict=True))
+    leads_on = all(abs(sum(one) - after[0]) < 1e-6 for one, after in pairwise(times))
+    if leads_on and 2 * sum(second <= first for first, second in times) > len(rows) > 2:
+        return 0, None, 1, 2
+    return 0, 1, None, 2
 
 
-def _fields(line: str) -> list[str]:
-    line = line.replace("\N{NO-BREAK SPACE}", " ").strip()
-    splits = []
-    for separator in "\t;|,":
-        cells = next(csv.reader([line[:1000]], delimiter=separator, skipinitialspace=True), [])
-        fields = [cell.strip() if separator == "\t" else unguarded(cell.strip()) for cell in cells]
-        if len(fields) >= 2 and not any(re.search(r"\d\s+[\dA-Z]", field) for field in fields[:2]):
-            splits.append(fields)
-    if splits:  # A label may hold another separator, but a time cannot.
-        return max(splits, key=lambda fields: (len(fields) >= 3, is_time(fields[0])))
-    # Only a comment may follow the label, or `A min` would be read as A major.
-    return [re.sub(r"\s+#.*", "", field) for field in line.split(maxsplit=2)]
+def _labels(table: Table, column: int, kind: LabelKind) -> list[str]:
+    """A chord may be spread over the columns root, quality and bass."""
+    is_last = column + 1 >= len(table.header.cells)
+    is_root = table.header.naming(_ROOT) == [column]
+    quality = table.column([*_QUALITY, "type|kind|mode"] if is_root else _QUALITY)
+    bass, labels = table.column(["(chord)?bass(note)?"]), []
+    if table.rows[0].separator != " " or not is_last:
+        table.check_widths(only_warn=True)
+    if is_root and (other := table.column(["inversion|extensions?|tensions?"])) is not None:
+        message = f"{table.header.place}: the column {table.header(other)!r} is not read"
+        warnings.warn(message, MircrfWarning, stacklevel=2)
+    for row in table.rows:
+        label, after = row(column), row(column + 1)
+        if is_last and row.separator == " ":  # or `A min` would be read as A major
+            label = " ".join(row.cells[column:])
+        elif kind is CHORDS and _NOTE.fullmatch(label):
+            if is_last and after in SHORTHANDS and after[:1].isalpha():
+                raise InputError(f"{row.place}: if {after!r} is a quality, a header must say so")
+            word = re.sub("^[A-Z][a-z]", lambda start: start[0].lower(), row(quality))  # not M7
+            label += f":{word}" * bool(word) + f"/{row(bass)}" * bool(row(bass))
+        labels.append(label)
+    return labels
 
 
-def _json_rows(text: str, name: str, kind: LabelKind) -> list[Row]:
+def _json_rows(text: str, name: str, kind: LabelKind) -> list[Placed]:
     with json_document(text, name, f"{kind.noun}s") as document:
         if "annotations" in document:
             observations = jams_observations(document, kind.namespaces, name)
@@ -205,9 +204,14 @@ def _json_rows(text: str, name: str, kind: LabelKind) -> list[Row]:
 
 
 def _mended(
-    rows: list[Row], name: str, kind: LabelKind, tally: Counter[str] | None = None
+    rows: list[Placed], name: str, kind: LabelKind, tally: Counter[str] | None = None
 ) -> list[Segment]:
     """Sort, close overlaps and drop empty intervals, as the public corpora need."""
+    if not rows:
+        raise InputError(
+            f"{name}: no {kind.noun}s found; expected lines of start, end and {kind.noun}"
+        )
+    rows = [_normalised(row, kind) for row in rows]
     segments: list[Segment] = []
     flaws, tally = 0, Counter() if tally is None else tally
     for place, segment in sorted(rows, key=lambda row: row[1].start):
@@ -215,7 +219,7 @@ def _mended(
             segment = replace(segment, start=0.0)
         if segment.start < 0 or not math.isfinite(segment.start + segment.end):
             raise InputError(f"{place}: times must be finite and not negative")
-        if segment.start > LATEST_SECONDS:
+        if segment.start > _LATEST_SECONDS:
             raise InputError(f"{place}: {segment.start:g} is over 12 hours; give times in seconds")
         if segment.end <= segment.start:
             flaws += 1

@@ -70,10 +70,10 @@ def test_a_table_from_a_spreadsheet():
     ("text", "cause"),
     [
         ("0,60,1", "no header"),
-        (HEADER + "0,60,soon", "line 2: seconds is 'soon'"),
-        (HEADER + "#REF!,60,1", "line 2: score_quarter"),
-        (HEADER + "0,60", "line 2: seconds"),
-        (HEADER + "0,60,1,5", "line 2 has more values"),
+        (HEADER + "0,60,soon", "line 2: expected a number for seconds, not 'soon'"),
+        (HEADER + "#REF!,60,1", "line 2: .* score_quarter"),
+        (HEADER + "0,60", "line 2: .* seconds"),
+        (HEADER + "0,60,1,5", "line 2: 4 cells"),
     ],
 )
 def test_bad_tables(text, cause):

@@ -46,8 +46,8 @@ def test_positions_may_be_absent(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("0.5\t1\nnan\t2\n", "line 2: expected a time"),
-        ("time,position\n#N/A,1\n1.0,2\n", "line 2: expected a time"),
+        ("0.5\t1\nnan\t2\n", "line 2: expected a number"),
+        ("time,position\n#N/A,1\n1.0,2\n", "line 2: expected a number"),
         ("-0.5\t1\n", "line 1: times are seconds"),
         ("441000\t1\n", "line 1: times are seconds"),
         ("0.5\t1.5\n1.5\t2.5\n", "line 1: a position"),

@@ -199,7 +199,7 @@ def test_an_index_beside_unlabelled_audio_is_not_read(tmp_path):
 
 def test_an_index_may_have_comments_and_says_where_a_row_is_too_long():
     text = "Mine\nID;Artist\n# old;Nobody\n#9 Dream;A\n\nb;Two;Three\n"
-    with pytest.warns(MircrfWarning, match="index, line 6: more cells"):
+    with pytest.warns(MircrfWarning, match="index, line 6: 3 cells"):
         assert [row["id"] for row in parse_table(text, "index", "id")] == ["#9 Dream", "b"]
 
 

@@ -40,7 +40,7 @@ def test_ratings_as_people_save_them(text):
         ("time,valence,arousal\n1,5,0,25,0,5\n", "line 2: 6 cells"),
         ("time,valence,arousal\n1,0,0\n2,NaN,0\n", "line 3: expected a number for valence"),
         ("time,valence,arousal\n1,0\n", "line 2: expected a number for arousal"),
-        ("time,valence,arousal\n#N/A,0,0\n", "line 2: expected a time"),
+        ("time,valence,arousal\n#N/A,0,0\n", "line 2: expected a number for time"),
         ("time,valence,arousal\n-1,0,0\n", "line 2: expected a time"),
         ("time,valence,arousal,valence\n1,0,0,0\n", "two columns are called 'valence'"),
         ("time,valence,arousal\n", "no ratings"),

@@ -16,7 +16,7 @@ _SAME_ALBUM = {
 
 
 def items(download: Download) -> list[Item]:
-    beats = download.find(rf"{_NAME}\.beats", readers.spaced_beats)
+    beats = download.find(rf"{_NAME}\.beats", readers.some_beats)
     found = []
     for name, files in paired(audio=download.audio(_NAME), beats=beats).items():
         album = name[:-2].rstrip("-")

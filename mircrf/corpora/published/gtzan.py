@@ -10,7 +10,7 @@ _NAME = r"(?:gtzan_)?(blues|classical|country|disco|hiphop|jazz|metal|pop|reggae
 
 
 def items(download: Download) -> list[Item]:
-    beats = download.find(rf"{_NAME}\.beats", readers.spaced_beats, _key)
+    beats = download.find(rf"{_NAME}\.beats", readers.some_beats, _key)
     clips = paired(audio=download.audio(_NAME, _key), beats=beats)
     return [
         Item(audio_stem(files, name), files, genre=name.partition("_")[0])

@@ -9,19 +9,17 @@ from pathlib import PurePosixPath
 from mircrf.corpora import readers
 from mircrf.corpora.download import Download
 from mircrf.corpora.items import File, Item, paired
-from mircrf.io.beats import parse_beats
-from mircrf.music.beat import Beat
 
 _TRACK = r"((?:[^/]+/){1,2}[^/]+)"
 
 
 def items(download: Download) -> list[Item]:
     chords = download.find(rf"chordlab/{_TRACK}\.lab", readers.chords)
-    beats = download.find(rf"beat/{_TRACK}\.txt", readers.spaced_beats)
+    beats = download.find(rf"beat/{_TRACK}\.txt", readers.some_beats)
     if not (chords or beats):  # MARL's conversion to JAMS
         chords = download.find(rf"Isophonics/{_TRACK}\.jams", readers.chords)
         timed = (song for song in chords if b'"beat"' in chords[song].content())
-        beats = {song: replace(chords[song], reader=_jams_beats) for song in timed}
+        beats = {song: replace(chords[song], reader=readers.beats) for song in timed}
     songs = paired(chords=chords, beats=beats)
     recordings = download.audio("([^/]+/[^/]+)")
     audio: dict[str, File] = {}
@@ -34,11 +32,6 @@ def items(download: Download) -> list[Item]:
         Item(song, files, {"album": song.rpartition("/")[0], "artist": song.partition("/")[0]})
         for song, files in paired(chords=chords, beats=beats, audio=audio).items()
     ]
-
-
-def _jams_beats(file: File) -> list[Beat]:
-    """The conversion wrote NaN for the position `New Point`."""
-    return parse_beats(re.sub(r'("value":\s*)NaN', r"\1null", file.text()), file.name)
 
 
 def _unique(names: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
