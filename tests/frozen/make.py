@@ -1,7 +1,7 @@
 """How stored/ was made. It is a record: what a release did cannot be made again by a later one.
 
-Copy this folder, as it was first committed, into a checkout of d5949de with the `train` extra,
-and run `python -m tests.frozen.make SCRATCH [PART...]` there.
+Copy this folder into a checkout of d5949de with the `train` extra, point `observations.PRIVATE` at
+that release's names, and run `python -m tests.frozen.make SCRATCH [PART...]` there.
 """
 
 import dataclasses

@@ -68,19 +68,33 @@ def samples(rate):
     return call("load_audio", DEMO, None, rate=rate)
 
 
+def extremes(rate):
+    """What the demo piece lacks: a glide up from 30 Hz, swelling knocks, and a fade to silence."""
+    time = np.arange(8 * rate) / rate
+    phase = 2 * np.pi * 30 * 2 ** (0.8 * time) / (0.8 * np.log(2))
+    glide = sum(np.sin(n * phase) for n in range(1, 13)) / 6
+    noise = np.random.default_rng(0).random(len(time)) - 0.5
+    knocks = 1 + 0.3 * time * np.exp(-30 * (time % 0.2))
+    fade = 10 ** -np.maximum(time - 4, 0)
+    return (0.3 * fade * (glide + 0.02 * knocks * noise)).astype(np.float32)
+
+
 def _repeats():
     chroma = call("chords", samples(11025)).chroma
     return call("repeats", chroma, chroma)
 
 
-def _mood():
-    frames, starts = call("mood", DEMO), np.arange(0.0, 16, 2)
+def _mood(*audio):
+    frames, starts = call("mood", *audio), np.arange(0.0, 16, 2)
     stretches = frames.between(starts, starts + 3)
     return {"sound": frames.sound, "harmony": frames.harmony, "stretches": stretches}
 
 
-def _notes(*, played):
+def _notes(*, played=False, slack=0.0):
+    """`slack` moves each note's start and end by up to so many quarters."""
     passage = call("passage", call("parse_score", PIECE.read_bytes(), PIECE.name))
+    late, held = slack * np.random.default_rng(0).random((2, len(passage.starts))) ** 3
+    passage = dataclasses.replace(passage, starts=passage.starts + late, ends=passage.ends + held)
     if played:
         starts, ends = (1.1 * t + 0.07 * np.sin(3 * t) for t in (passage.starts, passage.ends))
         passage = passage.played(starts, ends)
@@ -96,9 +110,15 @@ FRONT_ENDS = {
     "timbre": lambda: call("timbre", samples(16000)),
     "partials": lambda: call("partials", samples(16000)),
     "instrument_inputs": lambda: call("instrument_inputs", call("partials", samples(16000))),
-    "mood": _mood,
-    "written_notes": lambda: _notes(played=False),
+    "mood": lambda: _mood(DEMO),
+    "written_notes": _notes,
     "played_notes": lambda: _notes(played=True),
+    "loose_written_notes": lambda: _notes(slack=0.45),
+    "loose_played_notes": lambda: _notes(played=True, slack=0.9),
+    "extreme_chords": lambda: call("chords", extremes(11025)),
+    "extreme_rhythm": lambda: call("rhythm", extremes(22050)),
+    "extreme_partials": lambda: call("partials", extremes(16000)),
+    "extreme_mood": lambda: _mood(extremes(16000), 16000),
 }
 
 
@@ -106,9 +126,10 @@ def front_end(name):
     found = FRONT_ENDS[name]()
     if not isinstance(found, dict):
         found = {part: getattr(found, part) for part in fields_of(found)} or {"values": found}
-    arrays = {}
+    arrays, size = {}, 1000 if name.startswith("extreme") else 6000
     for part, array in found.items():
-        arrays[f"{name}.{part}"] = thinned(array, 6000).astype(np.float32)
+        arrays[f"{name}.{part}"] = thinned(array, size).astype(np.float32)
+        arrays[f"{name}.{part}.mean"] = np.abs(np.atleast_1d(array), dtype=np.float32).mean(axis=0)
         arrays[f"{name}.{part}.shape"] = np.array(np.shape(array), int)
     return arrays
 

@@ -51,6 +51,8 @@ def test_front_ends_give_the_same_arrays(name):
     for key, old in frozen.items():
         if key.endswith(".shape"):
             assert arrays[key].tolist() == old.tolist(), key
+        elif key.endswith(".mean"):  # of every frame, since thinning misses rare events
+            np.testing.assert_allclose(arrays[key], old, rtol=5e-3, atol=1e-4, err_msg=key)
         else:
             # Rounding may tip a threshold or a maximum, so a rare value may be far off.
             close = np.abs(arrays[key] - old) <= 2e-3 * np.abs(old).mean(axis=0) + 1e-4
