@@ -40,7 +40,7 @@ def placer(table: Table, group: str | None) -> Callable[[str, Row], Placement]:
     if group is not None and groups is None:
         raise InputError(f"{table.header.place}: there is no column {group!r} to group by")
     folds = table.column(["fold"])
-    return lambda name, row: Placement(name, row(groups).casefold() or name, row(folds))
+    return lambda name, row: Placement(name, _folded(row(groups)) or name, row(folds))
 
 
 class Recordings:
@@ -103,9 +103,13 @@ class Recordings:
         return usual[0] if usual else others[0] if len(others) == 1 else None
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def _spellings(name: str) -> list[str]:
     """From the most exact on. Spreadsheets drop the zeros of a name such as 007."""
-    path = PurePosixPath(unicodedata.normalize("NFC", name).casefold())
+    path = PurePosixPath(_folded(name))
     bare = path.with_suffix("") if path.suffix in AUDIO_SUFFIXES else path
     # A path within the folder starts with a slash, to tell it from a name at any depth.
     names = [f"/{path}", f"/{bare}", path.name, bare.name]

@@ -14,8 +14,8 @@ from mircrf.errors import InputError
 from mircrf.io.tables import FILE_COLUMNS, Row, Table, key_of
 
 _LIST_COLUMNS = ("tags", "tag", "labels", "label")
-_YES = {"1", "1.0", "1,0", "x", "y", "yes", "true", "\N{CHECK MARK}"}
-_NO = {"", "0", "0.0", "0,0", "-", "n", "no", "false"}
+_YES = re.compile(r"1([.,]0+)?(e[-+]?0+)?|x|y|yes|true|\N{CHECK MARK}", re.IGNORECASE)
+_NO = re.compile(r"0([.,]0+)?(e[-+]?0+)?|-|n|no|false", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"""@attribute\s+(?:'(.*)'|"(.*)"|(\S+))\s+(.*)""", re.IGNORECASE)
 
 
@@ -70,7 +70,7 @@ def _ticked(table: Table, group: str | None) -> Callable[[Row], list[str]]:
     tags = {}
     for column, name in enumerate(table.header.cells):
         filled = [row for row in table.rows if row(column)]
-        unclear = [row for row in filled if row(column).casefold() not in _YES | _NO]
+        unclear = [r for r in filled if not (_YES.fullmatch(r(column)) or _NO.fullmatch(r(column)))]
         if not name or (key_of(name) or name) in reserved or 2 * len(unclear) > len(filled):
             continue
         for row in unclear:
@@ -79,7 +79,7 @@ def _ticked(table: Table, group: str | None) -> Callable[[Row], list[str]]:
     if not tags:
         wanted = "a column called tags, or a column of 1 and 0 for each tag"
         raise InputError(f"{table.header.place}: expected {wanted}")
-    return lambda row: [name for column, name in tags.items() if row(column).casefold() in _YES]
+    return lambda row: [name for column, name in tags.items() if _YES.fullmatch(row(column))]
 
 
 def arff_clips(path: Path) -> list[TaggedClip]:

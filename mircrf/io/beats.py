@@ -18,6 +18,7 @@ BEAT_SUFFIXES = (".beats", ".jams", ".json", ".csv", ".txt")
 _NAMESPACES = ("beat", "beat_position")
 _LATEST_SECONDS = 30_000  # mir_eval's limit, beyond which times are surely not seconds
 _LONGEST_BAR = 64
+_LONGEST_COUNT = 16  # a file that only counts up beyond this is not one long bar
 _POSITION = (
     "(bar|beat)?pos(ition)?|beatin(bar|measure)", ".*position.*",
     "(bar)?beat(number|num|no|count)?", "value", "label",
@@ -83,6 +84,10 @@ def _table_rows(table: Table) -> list[Placed]:
         cells = [row.cells[2:] if row(2) and row(1) == row(0) else row.cells[1:] for row in rows]
         labels = _within_bars([".".join(c[:2]) for c in cells]) or ["".join(c[:1]) for c in cells]
     labels = _within_bars(labels) or labels
+    if len(labels) > _LONGEST_COUNT and labels == [str(n + 1) for n in range(len(labels))]:
+        message = f"{rows[0].place}: the beats are numbered straight through, so have no positions"
+        warnings.warn(message, MircrfWarning, stacklevel=2)
+        labels = [""] * len(labels)
     return [
         (row.place, Beat(seconds, _position(label, row.place)))
         for row, seconds, label in zip(rows, table.seconds(time), labels, strict=True)

@@ -37,7 +37,7 @@ def ratings_in(table: Table, rows: Sequence[Row]) -> Ratings:
     for row, seconds in zip(rows, Table(table.header, list(rows)).seconds(time), strict=True):
         if seconds < 0:
             raise InputError(f"{row.place}: expected a time from 0 on, not {row(time)!r}")
-        if any(map(row, columns)):
+        if any(row(column) for column in columns):
             times.append(seconds)
             values.append(list(map(row.number, columns, DIMENSIONS)))
     if not times:

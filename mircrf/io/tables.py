@@ -42,13 +42,16 @@ _UNITS = {
     "[uμ]s|microseconds?": 1e-6,
     "mins?|minutes?": 60.0,
 }
-_COUNTS = r"\b(beat|bar|measure|quarter|tick|frame|sample)s?\b(?!.*time)"
+# In a table of beats, "beat", "beat onset" and "beat time" are times.
+_COUNTS = re.compile(
+    r"(?!^beats?( onsets?)?$)\b(beat|bar|measure|quarter|tick|frame|sample)s?\b(?!.*time)"
+)
 # A spreadsheet's #N/A is no comment. Nor, where rows name recordings, is "#9 Dream".
-_COMMENT_AMONG_NAMES = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|\d).*")
+_COMMENT_AMONG_NAMES = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|\d).*|```\w*")
 # Audacity starts a line of frequencies with a backslash. Some tables have a rule below the header.
-_COMMENT = re.compile(r"""[\s,;|"']*((\\|#(?!N/A|[A-Z/0]+[!?])).*|[-=]{3}[-=\s,;|+]*)?""")
-_REMARK = r"\s+#(?!(5|9|11)\b|N/A|[A-Z/0]+[!?]).*"  # but C7 #9 is one chord
-_REMARK_AFTER_NUMBER = re.compile(rf'((^|[\s,;|"])[\d.]+"?)(?= |\t# ){_REMARK}')
+_COMMENT = re.compile(r"""[\s,;|"']*((\\|#(?!N/A|[A-Z/0]+[!?])).*|[-=]{3}[-=\s,;|+]*|```\w*)?""")
+_REMARK = r"\s#(?!(5|9|11)\b|N/A|[A-Z/0]+[!?]).*"  # but C7 #9 is one chord
+_REMARK_AFTER_NUMBER = re.compile(rf'((^|[\s,;|"])[\d.]+"?)(?= |\t# )\s*{_REMARK}')
 _DEGREES = re.compile(r"\([\w#*♭♯+-]{1,5}(, ?[\w#*♭♯+-]{1,5})+\)")  # as in C:maj(9,11)
 _KEPT_COMMA = "\ue000"
 _FILE_NAME = re.compile(r"(.*\.[a-zA-Z]\w{1,3})?")
@@ -61,7 +64,7 @@ def is_time(cell: str) -> bool:
 
 def key_of(heading: str) -> str:
     """A heading without case, punctuation or a unit in brackets."""
-    return re.sub(r"(?<=.)(\(.*\)|\[.*\])|[\W_]", "", heading.casefold())
+    return re.sub(r"(?<=.)(\(.*\)|\[.*\])|[\W_]", "", heading[:200].casefold())
 
 
 class Row(NamedTuple):
@@ -112,7 +115,7 @@ class Table:
 
     def first_of(self, columns: list[int]) -> int | None:
         if len(columns) > 1:
-            taken, other = map(self.header, columns[:2])
+            taken, other = self.header(columns[0]), self.header(columns[1])
             message = f"{self.header.place}: read the column {taken!r}, and not {other!r}"
             warnings.warn(message, MircrfWarning, stacklevel=2)
         return columns[0] if columns else None
@@ -188,7 +191,12 @@ def unnamed_table(text: str, name: str, width: int) -> Table:
     rows = list(_rows(lines, first, name, separator, has_names=False))
     for number in [n for n in filled if n < first][-1:]:
         header = _header(lines[number], f"{name}, line {number + 1}", separator)
-        if not rows or len(header.cells) == max(len(row.cells) for row in rows):
+        unfilled = len(header.cells) - max((len(row.cells) for row in rows), default=0)
+        if (
+            not rows
+            or not unfilled
+            or (unfilled > 0 and header.naming(TIME_COLUMNS) and separator != " ")
+        ):
             return Table(header, rows)
     return Table(Row(name, []), rows)
 
@@ -216,14 +224,11 @@ def timed_table(text: str, name: str, opens: Callable[[Row], bool], width: int) 
 def _seconds_per_unit(heading: str) -> float | None:
     """None if the heading counts something other than time."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=time)|(?<=start)|(?<=end)|[\W_]+", " ", heading)
-    words = spaced.casefold().split()
+    words = " ".join(spaced.casefold().split())
     for pattern, seconds in _UNITS.items():
-        if any(re.fullmatch(pattern, word) for word in words):
+        if re.search(rf"\b({pattern})\b", words):
             return seconds
-    counts = re.search(_COUNTS, " ".join(words)) and not re.fullmatch(
-        "beat(onset)?s?", "".join(words)
-    )
-    return None if counts else 1.0
+    return None if _COUNTS.search(words) else 1.0
 
 
 def _lines(text: str) -> list[str]:
@@ -270,8 +275,9 @@ def _rows(
             row = Row(f"{name}, line {first + done + 1}", _cells(cells, separator), separator)
             if done + 1 < reader.line_num == len(kept) and cells[-1].endswith("\n"):
                 raise InputError(f"{row.place}: a quotation mark is never closed")
-            if not has_names and not _is_whole(row):  # This line has a separator of its own.
-                row = _split(kept[done], row.place)
+            # A line may have a separator of its own, but 1 061,5;2;1 is not cut at its space.
+            if not has_names and not _is_whole(row) and (len(row.cells) < 3 or separator == ","):
+                row = own if _is_whole(own := _split(kept[done], row.place)) else row
             done = reader.line_num
             if row.cells:
                 yield row

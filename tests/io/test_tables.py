@@ -65,6 +65,7 @@ def test_beats(rows, separator):
     [
         "time,bar / 0.5,1 / 1,1",
         "confidence,time / 1,0.5 / 1,1",
+        "time_ms,comment / 500, / 1000,",
         "time in ms / 500 / 1000",
         '"a.wav",0.5,"120.19 bpm" / ,1.0,"120.19 bpm"',
         '"a.wav",0.5 / ,1.0',
@@ -96,6 +97,12 @@ def test_sonic_annotator():
     assert parse_beats(table('"a.wav",0.5,"3" / ,1.0,"4" / ,1.5,"1" / ,2.0,"2"'), "a") == BEATS
 
 
+def test_a_running_count_is_no_position():
+    with pytest.warns(MircrfWarning, match="line 2: the beats are numbered straight through"):
+        beats = parse_beats("time,beat\n" + "".join(f"{n / 2},{n}\n" for n in range(1, 41)), "a")
+    assert beats == [Beat(n / 2) for n in range(1, 41)]
+
+
 def test_onsets_in_milliseconds():
     onsets = parse_onsets(table("time_ms,pitch,quarter / 1500,60,2"), "a")
     assert [column.tolist() for column in onsets] == [[2], [60], [1.5]]
@@ -110,6 +117,8 @@ def test_onsets_in_milliseconds():
         (parse_chords, "start,end,chord,chord / 0,2,A,B", "line 1: two columns are called"),
         (parse_chords, "start,end / 0,2", "line 2: expected start, end and chord"),
         (parse_beats, "time (ticks),beat / 480,1", "line 1: .* counts beats or samples"),
+        (parse_beats, "time;bar;beat / 0.5;1;1 / 1 061.5;1;2", "line 3: expected a number"),
+        (parse_beats, "time;beat / 0,5;1 / 1.061,5;2", "line 3: expected a number"),
         (parse_beats, "time,position / 0,5,1", "line 2: 3 cells under a header of 2"),
         (parse_beats, '"a.wav",0.5 / ,1.0 / "b.wav",0.7', "line 3: 'b.wav' is a second recording"),
         (parse_beats, "file,time,beat / a,0.5,1 / b,0.7,1", "line 3: 'b' is a second recording"),

@@ -34,6 +34,7 @@ def read(tmp_path):
         'id\ttags\tnote\n007\tcalm, sad\t"two\nlines"\nCafé 2\tsad\nz\t\tnone\n',
         "file,tag\n007,calm\nCafé 2,sad\n007,sad\nz,\n",
         "title,calm,file,sad,year\nA,1,007,1,1999\nB,0,Café 2,1,2001\nC,0,z,0,1\n",
+        "```csv\nfile,calm,sad\n007,1.00,1.0E+00\nCafé 2,0.00,1\nz,0.0E+00,0\n```\n",
         "sep=;\nfile;calm;sad\n007;x;TRUE\nCafé 2;;yes\nz;;\n",
     ],
 )
