@@ -16,7 +16,7 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import cached
 from mircrf.experiments.context import Run
 from mircrf.experiments.splits import cross_validation
-from mircrf.features.mood import SETTINGS, MoodFrames, mood_frames
+from mircrf.features.mood import MOOD_FRONT_END, MoodFrames, mood_frames
 from mircrf.parallel.workers import Mapper
 
 _FOLDS = 5
@@ -43,7 +43,7 @@ def described(
         if isinstance(source, np.ndarray):
             return source
         try:
-            key = describe.__qualname__, SETTINGS, source
+            key = describe.__qualname__, MOOD_FRONT_END.key, source
             _, arrays = cached(run.cache, key, lambda: (None, {"x": describe(mood_frames(source))}))
         except InputError as error:
             warnings.warn(f"skipped {error}", MircrfWarning, stacklevel=2)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mircrf.features import FrontEnd
 from mircrf.features.spectrum import (
     NOTE_BINS,
     SAMPLE_RATE,
@@ -20,8 +21,6 @@ FRAME_SECONDS = HOP / SAMPLE_RATE
 _ATTACK_WINDOW, _ATTACK_HOP = 512, 128
 ATTACK_SECONDS = _ATTACK_HOP / SAMPLE_RATE
 SPECTRUM_VIEWS = 3
-# A model stores this, and is refused by a release that would feed it something else.
-SETTINGS = {"name": "harmony", "version": 1, "sample_rate": SAMPLE_RATE, "hop": HOP}
 
 _LONG_WINDOW, _SHORT_WINDOW = 4096, 2048
 _FRAMES_PER_BLOCK = 256
@@ -117,3 +116,6 @@ def _audible_frames(samples: np.ndarray) -> np.ndarray:
     if whole < len(samples):
         levels = np.append(levels, samples[whole:].std())
     return levels > max(_SILENCE_FLOOR, _SILENCE_BELOW_PEAK * levels.max())
+
+
+CHORD_FRONT_END = FrontEnd("chords", 1, chord_features, SAMPLE_RATE).register()

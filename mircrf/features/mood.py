@@ -8,16 +8,14 @@ from functools import cache
 import numpy as np
 import soxr
 
-from mircrf.errors import MircrfWarning
-from mircrf.features import spectrum, timbre
+from mircrf.errors import InputError, MircrfWarning
+from mircrf.features import FrontEnd, spectrum, timbre
 from mircrf.features.rhythm import chroma_distance, means_between, moving_mean
 from mircrf.features.spectrum import nnls_chroma
 from mircrf.io.audio import Audio, load_audio
 from mircrf.music.chord import QUALITIES
 
 SAMPLE_RATE = timbre.SAMPLE_RATE
-# A model stores this, and is refused by a release that would feed it something else.
-SETTINGS = {"name": "mood", "version": 1, "sample_rate": SAMPLE_RATE}
 COLUMNS, HARMONY_COLUMNS = 98, 35  # of a row of statistics; those of harmony come last
 
 _CHROMA_WINDOW, _CHROMA_HOP = 4096, 1024
@@ -39,6 +37,7 @@ class MoodFrames:
 
     sound: np.ndarray
     harmony: np.ndarray
+    silent: bool = False
 
     @property
     def seconds(self) -> float:
@@ -60,19 +59,31 @@ class MoodFrames:
         return self.between(np.zeros(1), np.array([self.seconds]))[0]
 
 
-def mood_frames(audio: Audio, sr: float | None = None) -> MoodFrames:
-    """Analyse a file or an array. Nothing depends on the gain."""
-    samples = load_audio(audio, sr, rate=SAMPLE_RATE)
+def mood_features(samples: np.ndarray) -> MoodFrames:
+    """Analyse mono samples at `SAMPLE_RATE`, which it scales in place: the gain does not matter."""
     samples -= np.float32(samples.mean(dtype=float))
     level = float(np.sqrt(np.mean(samples**2, dtype=float)))
-    if level < _SILENCE:
+    samples /= max(level, _SILENCE)
+    sound = np.hstack([timbre.timbre_features(samples), _activity(samples)], dtype=np.float32)
+    return MoodFrames(sound, _harmony(_chroma(samples)), level < _SILENCE)
+
+
+MOOD_FRONT_END = FrontEnd("mood", 1, mood_features, SAMPLE_RATE).register()
+
+
+def mood_frames(
+    audio: Audio, sr: float | None = None, front_end: FrontEnd[MoodFrames] | None = MOOD_FRONT_END
+) -> MoodFrames:
+    """Analyse a recording with a model's front end, which it lacks if it was fitted on a table."""
+    if front_end is None:
+        raise InputError("the model was fitted on a table of features, so it cannot analyse audio")
+    frames = front_end(load_audio(audio, sr, rate=front_end.rate))
+    if frames.silent:
         name = audio if isinstance(audio, str | os.PathLike) else "samples"
         warnings.warn(
             f"{name}: silent, so nothing can be told from it", MircrfWarning, stacklevel=2
         )
-    samples /= max(level, _SILENCE)
-    sound = np.hstack([timbre.timbre_features(samples), _activity(samples)], dtype=np.float32)
-    return MoodFrames(sound, _harmony(_chroma(samples)))
+    return frames
 
 
 def _activity(samples: np.ndarray) -> np.ndarray:

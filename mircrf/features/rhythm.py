@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import soxr
 
-from mircrf.features import spectrum
+from mircrf.features import FrontEnd, spectrum
 from mircrf.features.spectrum import BINS_PER_SEMITONE, LOWEST_NOTE, NOTE_BINS, NOTE_COUNT
 
 SAMPLE_RATE = 22050
@@ -15,8 +15,6 @@ BANDS = 32
 OCTAVES = NOTE_COUNT // 12
 REGISTERS = 3
 CHANGE_SPANS = (6, 14, 30, 60, 110)  # frames compared on either side of a harmonic change
-# A model stores this, and is refused by a release that would feed it something else.
-SETTINGS = {"name": "rhythm", "version": 1, "sample_rate": SAMPLE_RATE, "frame_rate": FRAME_RATE}
 
 _HOP = SAMPLE_RATE // FRAME_RATE
 _WINDOW, _PITCH_WINDOW = 1024, 2048
@@ -190,3 +188,6 @@ def chroma_distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """From 0 for the same notes, or for none, to 1 for different ones; along the last axis."""
     sizes = np.linalg.norm(first, axis=-1) + np.linalg.norm(second, axis=-1)
     return np.asarray(np.linalg.norm(first - second, axis=-1) / (sizes + 0.1))
+
+
+RHYTHM_FRONT_END = FrontEnd("rhythm", 1, rhythm_features, SAMPLE_RATE).register()

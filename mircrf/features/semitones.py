@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mircrf.features import FrontEnd
 from mircrf.features.spectrum import hertz, magnitude_blocks, raised_cosine
 
 SAMPLE_RATE = 16000
@@ -15,11 +16,6 @@ _LONG_WINDOW, _SHORT_WINDOW, _TUNING_WINDOW = 2048, 640, 4096
 _LEVEL_FRAMES = 4 * FRAME_RATE + 1
 _LEAST_LEVEL = 0.1  # of the recording's loud passages, so that pauses stay quiet
 _COMPRESSION = 100
-SETTINGS = {
-    "sample_rate": SAMPLE_RATE,
-    "frame_rate": FRAME_RATE,
-    "windows": [_LONG_WINDOW, _SHORT_WINDOW],
-}
 
 
 class Spectra(NamedTuple):
@@ -69,3 +65,6 @@ def _bands(samples: np.ndarray, window: int, tuning: float) -> np.ndarray:
     bank = (raised_cosine(distances) / window).astype(np.float32)
     blocks = magnitude_blocks(samples, window=window, hop=_HOP)
     return np.concatenate([block @ bank for block in blocks])
+
+
+SEMITONE_FRONT_END = FrontEnd("semitones", 1, semitone_spectra, SAMPLE_RATE).register()

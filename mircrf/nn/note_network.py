@@ -14,29 +14,8 @@ from mircrf.storage.model_file import Arrays
 
 PITCH_COUNT = 88
 _LONG_STEPS = (
-    -24,
-    -19,
-    -12,
-    -7,
-    -5,
-    -2,
-    -1,
-    0,
-    1,
-    2,
-    7,
-    11,
-    12,
-    13,
-    18,
-    19,
-    20,
-    24,
-    28,
-    31,
-    34,
-    36,
-)
+    -24, -19, -12, -7, -5, -2, -1, 0, 1, 2, 7, 11, 12, 13, 18, 19, 20, 24, 28, 31, 34, 36,
+)  # fmt: skip
 _SHORT_STEPS = (-12, -1, 0, 1, 12, 19, 24, 28)
 # Each input is a plane of `Planes`, a lag in frames and a step in semitones.
 _TAPS = np.array([
@@ -89,6 +68,12 @@ def weight_shapes(widths: tuple[int, ...]) -> dict[str, tuple[int, ...]]:
     for layer, (before, after) in enumerate(pairwise((INPUT_COUNT, *widths, 2))):
         shapes |= {f"{layer}.weight": (before, after), f"{layer}.bias": (after,)}
     return shapes
+
+
+def check_weights(weights: Arrays) -> None:
+    widths = tuple(len(weights[f"{layer}.bias"]) for layer in range(len(weights) // 2 - 1))
+    if {name: weight.shape for name, weight in weights.items()} != weight_shapes(widths):
+        raise ValueError("a network's weights have the wrong shapes")
 
 
 def layer_outputs(weights: Arrays, inputs: np.ndarray) -> list[np.ndarray]:

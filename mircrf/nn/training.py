@@ -1,49 +1,71 @@
-"""Fitting the weights of `network.py` with PyTorch. Nothing that analyses music imports this."""
+"""The one training loop, and its optimiser. Nothing that analyses music imports PyTorch."""
 
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from threading import Event
 from typing import Any
 
 import numpy as np
 import torch
 from torch.nn import functional
 
-from mircrf.nn.trunk import Architecture, Array, NetworkSettings, Operations, Weights
+from mircrf.nn.trunk import Array, Operations, Trunk, Weights
+from mircrf.storage.model_file import Arrays
 
-Arrays = dict[str, np.ndarray]
-
-_WARM_UP_STEPS, _REPORT_EVERY = 40, 250
+_REPORT_EVERY = 250
 
 logger = logging.getLogger("mircrf")
 _MOMENTUM = 0.9
 
 
 class TorchOperations(Operations):
-    def activate(self, x: Array) -> Array:
+    constant: Any = staticmethod(torch.from_numpy)
+    concat: Any = staticmethod(torch.cat)
+
+    def relu(self, x: Array) -> Array:
         return x.relu_()
 
     def convolve(self, x: Array, weight: Array, bias: Array, dilation: int) -> Array:
-        # A 2-D convolution with channels last needs no copy of the activations.
-        kernel = weight.reshape(1, 3, x.shape[2], -1).permute(3, 2, 0, 1)
-        image = x[None].permute(0, 3, 1, 2)
-        result = functional.conv2d(image, kernel, bias, 1, (0, dilation), (1, dilation))
+        # A 2-D convolution with channels last needs no copy of the activations. Time runs down
+        # an image of the pitch classes, or else across one of the batch.
+        image, taps = (x, (3, 1)) if x.ndim == 4 else (x[None], (1, 3))
+        kernel = weight.reshape(*taps, x.shape[-1], -1).permute(3, 2, 0, 1)
+        padding = [dilation * (size // 2) for size in taps]
+        result = functional.conv2d(image.permute(0, 3, 1, 2), kernel, bias, 1, padding, dilation)
         return result.permute(0, 2, 3, 1).reshape(x.shape)
 
 
-def initial_weights(design: Architecture, channels: int, rng: np.random.Generator) -> Arrays:
+TORCH = TorchOperations()
+
+
+def initial_weights(
+    trunk: Trunk, rng: np.random.Generator, gain: float = 1.0, residual_gain: float = 0.25
+) -> Arrays:
     """Blocks start near the identity, which spares the network any normalisation."""
-    gains = {"bias": 0.0, "out": 0.25, "split": 0.25, "head": 0.2}
+    gains = {"bias": 0.0, "out": residual_gain, "split": residual_gain, "head": 0.2}
     return {
-        name: rng.normal(0, gains.get(name.split(".")[-1], 1.0) / shape[0] ** 0.5, shape)
-        for name, shape in design.shapes(channels).items()
+        name: rng.normal(0, gains.get(name.split(".")[-1], gain) / shape[0] ** 0.5, shape)
+        for name, shape in trunk.shapes().items()
     }
 
 
 def descend(
-    name: str, loss: Callable[[Weights], Any], start: Arrays, settings: NetworkSettings, steps: int
+    name: str,
+    loss: Callable[[Weights], Any],
+    start: Arrays,
+    settings: Any,
+    steps: int,
+    *,
+    warm_up: int = 40,
+    cooling: float = 1 / 1.3,
+    stop: Event | None = None,
 ) -> Arrays:
-    """Take `steps` down a `loss` that draws a new batch at each call."""
+    """Take `steps` down a `loss` that draws a new batch at each call.
+
+    `settings` has a `weight_decay` and a `learning_rate`. The rate is reached in `warm_up` steps,
+    and falls to zero over the last `cooling` share of them. Another thread may set `stop`.
+    """
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     weights = {
@@ -54,9 +76,11 @@ def descend(
     adam = torch.optim.Adam([weights[key] for key in plain], foreach=True)
     recent = []
     for step in range(1, steps + 1):
+        if stop and stop.is_set():
+            raise KeyboardInterrupt
         value = loss(weights)
         value.backward()
-        pace = min(step / _WARM_UP_STEPS, 1, 1.3 * (1 - (step - 1) / steps))
+        pace = min(step / warm_up, 1, (1 - (step - 1) / steps) / cooling)
         adam.param_groups[0]["lr"] = pace * settings.learning_rate
         adam.step()
         adam.zero_grad()
@@ -70,7 +94,10 @@ def descend(
 
 
 class Muon:
-    """Steps along the momentum with its singular values made equal, for matrices only."""
+    """Steps along the momentum with its singular values made equal, for matrices only.
+
+    It works in single precision. PyTorch's own uses bfloat16, which is slow on most CPUs.
+    """
 
     def __init__(self, matrices: Iterable[Any], weight_decay: float) -> None:
         self.weight_decay = weight_decay

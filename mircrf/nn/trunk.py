@@ -1,20 +1,26 @@
-"""A residual 1-D convolutional network, which looks at time on one or more scales.
+"""The one network: a residual convolutional U-net over time, whose layout is data.
 
-Activations are (batch, steps, channels). `forward` runs on NumPy arrays for analysis and on PyTorch
-tensors for training.
+Activations are (batch, steps, channels). In a pitch-tied trunk they are (batch, steps, 12,
+channels) and the pitch classes share every weight, so transposing the input transposes the output.
+`forward` runs on NumPy arrays for analysis and on PyTorch tensors for training.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Any, Self
 
 import numpy as np
 
 from mircrf.errors import InputError
+from mircrf.storage.model_file import Arrays, Header, encode, nested, within
 
 Array = Any  # a NumPy array or a PyTorch tensor
 Weights = Mapping[str, Array]
-_CHUNK_STEPS = 8192
+_CHUNK_STEPS, _LONGEST_REACH = 4096, 2**14
+_INTERVALS = (np.arange(12)[:, None] - np.arange(12)) % 12
 
 
 @dataclass(frozen=True)
@@ -28,82 +34,224 @@ class NetworkSettings:
             raise InputError("channels and learning_rate cannot be 0")
 
 
-class Architecture(NamedTuple):
-    """Each level works at half the rate of the one before, with blocks on the way down and up."""
+@dataclass(frozen=True)
+class Level:
+    """It pools `pool` steps of the level before, and has blocks of these dilations each way."""
+
+    pool: int
+    down: tuple[int, ...]
+    up: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Trunk:
+    """The layout of a network.
+
+    Attributes
+    ----------
+    inputs, outputs, channels
+        The leading input channels that a dense layer takes, and the width of the head and inside.
+    learned_pooling
+        Levels are joined by weights, and not by means.
+    messages
+        Channels through which the pitch classes of a block see each other. 0 if not pitch-tied.
+    across
+        Leading input channels that every pitch class sees of every other.
+    spectrum
+        Trailing input channels, which pass through a rectified layer of their own.
+    """
 
     inputs: int
     outputs: int
-    dilations: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]
+    levels: tuple[Level, ...]
+    channels: int = 48
+    learned_pooling: bool = False
+    messages: int = 0
+    across: int = 0
+    spectrum: int = 0
 
     @property
     def stride(self) -> int:
-        return int(2 ** (len(self.dilations) - 1))
+        return math.prod(level.pool for level in self.levels)
 
     @property
     def reach(self) -> int:
         """No step further away than this affects an output. A multiple of `stride`."""
-        spans = (2**level * (sum(down + up) + 1) for level, (down, up) in enumerate(self.dilations))
-        return -(-sum(spans) // self.stride) * self.stride
+        span = 0
+        for level in reversed(self.levels):
+            span = level.pool * (span + sum(level.down + level.up) + 1)
+        return -(-span // self.stride) * self.stride
 
-    def shapes(self, channels: int) -> dict[str, tuple[int, ...]]:
-        shapes: dict[str, tuple[int, ...]] = {"in": (self.inputs, channels), "in.bias": (channels,)}
-        for level, (down, up) in enumerate(self.dilations):
-            if level:
-                shapes[f"{level}.merge"] = (2 * channels, channels)
-                shapes[f"{level}.split"] = (channels, 2 * channels)
-            for block in range(len(down + up)):
-                shapes[f"{level}.{block}.time"] = (3 * channels, channels)
-                shapes[f"{level}.{block}.bias"] = (channels,)
-                shapes[f"{level}.{block}.out"] = (channels, channels)
-        return shapes | {"head": (channels, self.outputs), "head.bias": (self.outputs,)}
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        width = self.channels
+
+        def exchange(name: str) -> dict[str, tuple[int, ...]]:
+            return {
+                f"{name}.send": (width, self.messages),
+                f"{name}.receive": (12 * self.messages, width),
+            }
+
+        shapes: dict[str, tuple[int, ...]] = {
+            "in": (self.inputs, width),
+            "in.across": (12 * self.across, width),
+            "in.bias": (width,),
+        }
+        if self.spectrum:
+            shapes |= {"spectrum.in": (self.spectrum, width), "spectrum.bias": (width,)}
+            shapes |= exchange("spectrum")
+        for depth, level in enumerate(self.levels):
+            if depth and self.learned_pooling:
+                shapes[f"{depth}.merge"] = (level.pool * width, width)
+                shapes[f"{depth}.split"] = (width, level.pool * width)
+            for name in (f"{depth}.{block}" for block in range(len(level.down + level.up))):
+                shapes |= {f"{name}.time": (3 * width, width), **exchange(name)}
+                shapes |= {f"{name}.bias": (width,), f"{name}.out": (width, width)}
+        shapes |= {"head": (width, self.outputs), "head.bias": (self.outputs,)}
+        return {name: shape for name, shape in shapes.items() if all(shape)}
+
+    def check(self) -> None:
+        steps = [n for level in self.levels for n in (level.pool, *level.down, *level.up)]
+        if min(steps) < 1 or self.levels[0].pool != 1 or self.reach > _LONGEST_REACH:
+            raise ValueError("a network's layout is impossible")
 
 
 class Operations:
-    """The two operations that NumPy and PyTorch spell differently."""
+    """The few operations that NumPy and PyTorch spell differently."""
 
-    def activate(self, x: Array) -> Array:
+    constant: Any = staticmethod(np.asarray)
+    concat: Any = staticmethod(np.concatenate)
+
+    def relu(self, x: Array) -> Array:
         return np.maximum(x, 0, out=x)
 
     def convolve(self, x: Array, weight: Array, bias: Array, dilation: int) -> Array:
         """`weight` stacks the taps for `dilation` steps before, for now, and for as many after."""
-        padded = np.pad(x, ((0, 0), (dilation, dilation), (0, 0)))
-        taps = [padded[:, tap * dilation :][:, : x.shape[1]] for tap in range(3)]
-        return np.concatenate(taps, axis=2) @ weight + bias
+        before, now, after = np.split(weight, 3)
+        result = dense(x, now) + bias
+        if dilation < x.shape[1]:
+            result[:, dilation:] += dense(x[:, :-dilation], before)
+            result[:, :-dilation] += dense(x[:, dilation:], after)
+        return result
 
 
-def forward(design: Architecture, weights: Weights, inputs: Array, ops: Operations) -> Array:
-    """Logits for each step. The number of steps is a multiple of the design's stride."""
+NUMPY = Operations()
 
-    def descend(hidden: Array, level: int) -> Array:
-        down, up = design.dilations[level]
-        for block, dilation in enumerate(down):
-            hidden = residual(hidden, f"{level}.{block}", dilation)
-        if level + 1 < len(design.dilations):
-            pairs = hidden.reshape(len(hidden), -1, 2 * hidden.shape[2])
-            context = descend(pairs @ weights[f"{level + 1}.merge"], level + 1)
-            hidden = hidden + (context @ weights[f"{level + 1}.split"]).reshape(hidden.shape)
-        for block, dilation in enumerate(up, start=len(down)):
-            hidden = residual(hidden, f"{level}.{block}", dilation)
+
+def forward(trunk: Trunk, weights: Weights, inputs: Array, ops: Operations) -> Array:
+    """The head's outputs for each step. The number of steps is a multiple of the stride."""
+
+    def descend(hidden: Array, depth: int) -> Array:
+        level = trunk.levels[depth]
+        for block, dilation in enumerate(level.down):
+            hidden = residual(hidden, f"{depth}.{block}", dilation)
+        if depth + 1 < len(trunk.levels):
+            hidden = with_context(hidden, depth + 1)
+        for block, dilation in enumerate(level.up, start=len(level.down)):
+            hidden = residual(hidden, f"{depth}.{block}", dilation)
         return hidden
+
+    def with_context(hidden: Array, depth: int) -> Array:
+        groups = hidden.reshape(len(hidden), -1, trunk.levels[depth].pool, *hidden.shape[2:])
+        if trunk.learned_pooling:
+            joined = groups.swapaxes(2, -2)
+            pooled = dense(joined.reshape(*joined.shape[:-2], -1), weights[f"{depth}.merge"])
+            context = dense(descend(pooled, depth), weights[f"{depth}.split"])
+            context = context.reshape(joined.shape).swapaxes(2, -2)
+        else:
+            pooled = groups.mean(2)
+            context = (descend(pooled, depth) - pooled)[:, :, None]
+        return (groups + context).reshape(hidden.shape)
 
     def residual(hidden: Array, name: str, dilation: int) -> Array:
         mixed = ops.convolve(hidden, weights[f"{name}.time"], weights[f"{name}.bias"], dilation)
-        return hidden + ops.activate(mixed) @ weights[f"{name}.out"]
+        if trunk.messages:
+            mixed = mixed + exchange(hidden, name)
+        return hidden + dense(ops.relu(mixed), weights[f"{name}.out"])
 
-    hidden = descend(inputs @ weights["in"] + weights["in.bias"], 0)
-    return hidden @ weights["head"] + weights["head.bias"]
+    def exchange(hidden: Array, name: str) -> Array:
+        return _by_interval(dense(hidden, weights[f"{name}.send"]), weights[f"{name}.receive"])
+
+    hidden = weights["in.bias"]
+    if trunk.inputs:
+        hidden = hidden + dense(inputs[..., : trunk.inputs], weights["in"])
+    if trunk.across:
+        hidden = hidden + _by_interval(inputs[..., : trunk.across], weights["in.across"])
+    if trunk.spectrum:
+        notes = dense(inputs[..., -trunk.spectrum :], weights["spectrum.in"])
+        notes = ops.relu(notes + weights["spectrum.bias"])
+        hidden = hidden + notes + exchange(notes, "spectrum")
+    return dense(descend(hidden, 0), weights["head"]) + weights["head.bias"]
 
 
-def run_network(design: Architecture, weights: Weights, inputs: np.ndarray) -> np.ndarray:
-    """`forward` for one (steps, inputs) array of any length, in chunks that keep memory flat."""
-    outputs = []
-    for start in range(0, len(inputs), _CHUNK_STEPS):
-        first = max(start - design.reach, 0)
-        chunk = inputs[first : start + _CHUNK_STEPS + design.reach]
-        chunk = np.pad(chunk, ((0, -len(chunk) % design.stride), (0, 0)))
-        logits = forward(design, weights, chunk[None], Operations())[0]
-        outputs.append(logits[start - first :][:_CHUNK_STEPS])
-    return np.concatenate(outputs)[: len(inputs)]
+def dense(x: Array, weight: Array) -> Array:
+    """`x @ weight` as one matrix product, which is far quicker than a stack of small ones."""
+    return (x.reshape(-1, x.shape[-1]) @ weight).reshape(*x.shape[:-1], -1)
+
+
+def _by_interval(x: Array, weight: Array) -> Array:
+    """A circular convolution: pitch class r weighs p by the weights of the interval p - r."""
+    inputs, outputs = x.shape[-1], weight.shape[-1]
+    circulant = weight.reshape(12, inputs, outputs)[_INTERVALS].swapaxes(1, 2)
+    flat = x.reshape(-1, 12 * inputs) @ circulant.reshape(12 * inputs, 12 * outputs)
+    return flat.reshape(*x.shape[:-1], outputs)
+
+
+@dataclass(frozen=True)
+class Network:
+    """Weights with their layout."""
+
+    trunk: Trunk
+    weights: Arrays
+
+    def __call__(
+        self, steps: Any, prepare: Callable[[Any], Array] = np.asarray, padding: Any = "constant"
+    ) -> np.ndarray:
+        """The outputs for one sequence of any length, in chunks that keep memory flat.
+
+        `prepare` turns a slice of `steps` into inputs, which are padded by a mode of `numpy.pad`.
+        """
+        weights = {name: np.asarray(weight, np.float32) for name, weight in self.weights.items()}
+        stride, reach, outputs = self.trunk.stride, self.trunk.reach, []
+        size = _CHUNK_STEPS + -_CHUNK_STEPS % stride
+        for start in range(0, len(steps), size):
+            first = max(start - reach, 0)
+            chunk = np.asarray(prepare(steps[first : start + size + reach]), np.float32)
+            chunk = np.pad(
+                chunk, [(0, -len(chunk) % stride), *[(0, 0)] * (chunk.ndim - 1)], padding
+            )
+            whole = forward(self.trunk, weights, chunk[None], NUMPY)[0]
+            outputs.append(whole[start - first :][:size])
+        return np.concatenate(outputs)[: len(steps)]
+
+    def in_half_precision(self) -> Self:
+        """This halves its file."""
+        return replace(self, weights={k: w.astype(np.float16) for k, w in self.weights.items()})
+
+    def check(self) -> None:
+        if {name: weight.shape for name, weight in self.weights.items()} != self.trunk.shapes():
+            raise ValueError("a network's weights have the wrong shapes")
+
+    def check_fits(self, *trunks: Trunk) -> None:
+        """Its inputs and outputs must be those of one of a task's layouts; its inside is free."""
+        ends = attrgetter("inputs", "across", "spectrum", "outputs")
+        own = self.trunk
+        if not any(ends(own) == ends(t) and bool(own.messages) == bool(t.messages) for t in trunks):
+            raise ValueError("a network expects other features or labels")
+
+
+def upgrade_network(
+    trunk: Trunk, arrays: Arrays, old: str, new: str, names: Mapping[str, str] | None = None
+) -> Header:
+    """The header of a `Network` at `new`, for weights that were stored at `old` with no layout.
+
+    `names` replaces patterns in the names of those weights, one after another.
+    """
+    weights = within(old, arrays)
+    for pattern, name in (names or {}).items():
+        weights = {re.sub(pattern, name, key): weight for key, weight in weights.items()}
+    header, inner = encode(Network(replace(trunk, channels=len(weights["in.bias"])), weights))
+    arrays |= nested(new, inner)
+    return header
 
 
 def log_softmax(logits: np.ndarray) -> np.ndarray:

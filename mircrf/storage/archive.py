@@ -85,6 +85,8 @@ def _unpack(archive: zipfile.ZipFile, name: str) -> bytes:
 def _check_stamp(path: PathLike, header: dict[str, Any], kind: str, version: int) -> None:
     if header["kind"] != kind:
         raise InputError(f"{path}: holds {_a(str(header['kind']))}, not {_a(kind)}")
+    if header["format_version"] < 1:
+        raise ValueError("its format version is below 1")
     if header["format_version"] > version:
         raise InputError(
             f"{path}: format version {header['format_version']} is newer than this mircrf reads "

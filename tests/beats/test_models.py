@@ -1,4 +1,4 @@
-"""The graph, the networks and the model file."""
+"""The graph, the excerpts and the model file."""
 
 from dataclasses import replace
 
@@ -8,20 +8,11 @@ import pytest
 from mircrf import InputError
 from mircrf.crf import SparseChainCRF
 from mircrf.features.rhythm import rhythm_features
-from mircrf.nn import trunk as network
 from mircrf.tasks.beats import beat_graph
 from mircrf.tasks.beats.model import load_model
-from mircrf.tasks.beats.network_training import frame_excerpt
-from mircrf.tasks.beats.networks import BAR_TRUNK, FRAME_TRUNK
 from mircrf.tasks.beats.states import BAR_STATES, bar_states
 from mircrf.tasks.beats.training import Example
 from tests.beats.rhythms import clicks, steady
-
-
-def random_weights(design):
-    rng = np.random.default_rng(0)
-    shapes = design.shapes(8).items()
-    return {name: rng.normal(0, 0.6 / shape[0] ** 0.5, shape) for name, shape in shapes}
 
 
 def test_every_path_that_a_mask_allows_has_just_the_annotated_beats():
@@ -49,33 +40,11 @@ def test_bars_get_their_meter_even_when_cut_by_the_ends():
     assert bar_states(np.zeros(3, int)).tolist() == [-1] * 3
 
 
-@pytest.mark.parametrize("design", [FRAME_TRUNK, BAR_TRUNK])
-def test_chunks_give_the_output_of_one_pass(design, monkeypatch):
-    weights, inputs = random_weights(design), np.random.default_rng(1).random((1501, design.inputs))
-    whole = network.run_network(design, weights, inputs)
-    monkeypatch.setattr(network, "_CHUNK_STEPS", 256)
-    np.testing.assert_allclose(network.run_network(design, weights, inputs), whole, atol=1e-9)
-
-
 @pytest.mark.torch
-def test_numpy_and_pytorch_agree():
-    torch = pytest.importorskip("torch")
-    from mircrf.nn.training import TorchOperations
-
-    design = FRAME_TRUNK
-    weights, inputs = (
-        random_weights(design),
-        np.random.default_rng(1).random((2, 64, design.inputs)),
-    )
-    tensors = {name: torch.from_numpy(weight) for name, weight in weights.items()}
-    np.testing.assert_allclose(
-        network.forward(design, tensors, torch.from_numpy(inputs), TorchOperations()).numpy(),
-        network.forward(design, weights, inputs, network.Operations()),
-        atol=1e-9,
-    )
-
-
 def test_stretched_excerpts_keep_their_targets_on_the_onsets():
+    pytest.importorskip("torch")
+    from mircrf.tasks.beats.network_training import frame_excerpt
+
     times = steady(100, 20)
     example = Example("", "", rhythm_features(clicks(times, 20)), times, np.zeros(len(times), int))
     rng = np.random.default_rng(0)
@@ -88,7 +57,7 @@ def test_stretched_excerpts_keep_their_targets_on_the_onsets():
 
 def test_a_model_with_a_broken_network_is_refused(tmp_path):
     model = load_model()
-    frame = {**model.networks.frame, "head": np.zeros((2, 2))}
-    replace(model, networks=model.networks._replace(frame=frame)).save(tmp_path / "a.model")
+    frame = replace(model.networks.frame, weights={"head": np.zeros((2, 2))})
+    replace(model, networks=replace(model.networks, frame=frame)).save(tmp_path / "a.model")
     with pytest.raises(InputError, match="not a usable beats model"):
         load_model(tmp_path / "a.model")

@@ -7,9 +7,9 @@ from mircrf import InputError, Segment, transcribe_chords
 from mircrf.features.chords import ChordFeatures, chord_features
 from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.storage.archive import read_archive, write_archive
-from mircrf.tasks.chords import feature_functions as network
+from mircrf.tasks.chords.decoding import posteriors
+from mircrf.tasks.chords.feature_functions import network_inputs, network_logits
 from mircrf.tasks.chords.model import SHIPPED_MODEL, load_model
-from mircrf.tasks.chords.network_training import ExcerptSampler, make_batch
 from mircrf.tasks.chords.states import LABELS, TYPES, allowed_states, templates
 from mircrf.tasks.chords.training import (
     Example,
@@ -60,16 +60,8 @@ def test_a_power_chord_leaves_its_third_open():
 def test_transposing_the_chroma_transposes_the_probabilities():
     chroma = example(PROGRESSION).features.chroma
     raised = np.roll(chroma.reshape(-1, 2, 12), 5, axis=2).reshape(-1, 24)
-    low, high = (load_model().infer(ChordFeatures(c))[0] for c in (chroma, raised))
+    low, high = (posteriors(load_model(), ChordFeatures(c))[0] for c in (chroma, raised))
     np.testing.assert_allclose(np.roll(low[:, :-1], 5 * len(TYPES), 1), high[:, :-1], atol=1e-3)
-
-
-def test_chunks_of_a_long_recording_join_exactly(monkeypatch):
-    weights, features = load_model().networks[-1], random_features(613)
-    whole = network.run_network(weights, features)
-    monkeypatch.setattr(network, "_CHUNK_FRAMES", 256)
-    for chunked, expected in zip(network.run_network(weights, features), whole, strict=True):
-        np.testing.assert_allclose(chunked, expected, atol=1e-3)
 
 
 def test_a_classic_model_learns_in_one_key_and_plays_in_all(tmp_path):
@@ -90,30 +82,30 @@ def test_finds_how_late_labels_are():
     assert label_lag(example(PROGRESSION * 2, late=0.25)) == pytest.approx(-0.25, abs=0.05)
 
 
+@pytest.mark.torch
 def test_varied_excerpts_keep_their_labels():
+    pytest.importorskip("torch")
+    from mircrf.tasks.chords.network_training import ExcerptSampler, make_batch
+
     sampler = ExcerptSampler([example(PROGRESSION)], with_spectrum=True)
     rng = np.random.default_rng(0)
     batch = make_batch([sampler.draw(200, rng) for _ in range(6)])
     tones = (batch.allowed @ templates()[12:].T).astype(bool)
-    for heard in (batch.chroma[..., 1], batch.spectrum[..., 4::9].sum(axis=-1)):
+    for heard in (batch.inputs[..., 1], batch.inputs[..., 6::9].sum(axis=-1)):
         assert np.take_along_axis(tones, heard.argmax(axis=2)[..., None], axis=2).mean() > 0.9
     assert len(np.unique(batch.allowed.argmax(axis=2))) > 8, "pitch shifts make new chords"
 
 
 @pytest.mark.torch
 def test_pytorch_trains_the_network_that_numpy_runs():
-    torch = pytest.importorskip("torch")
-    from mircrf.tasks.chords.network_training import TorchOperations, train_network
+    pytest.importorskip("torch")
+    from mircrf.tasks.chords.network_training import train_network
 
     song = example(PROGRESSION)
     settings = NetworkSettings({"a": 1}, spectrum=True, channels=8, steps=60, learning_rate=0.03)
-    weights = train_network({"a": [song]}, settings, seed=0)
-    scores, _ = network.run_network(weights, song.features[:80])
+    network = train_network({"a": [song]}, settings, seed=0)
+    scores, _ = network_logits(network(song.features, network_inputs))
     assert [LABELS[state] for state in scores.argmax(axis=1)[[10, 32, 54, 75]]] == PROGRESSION
-    inputs = (torch.from_numpy(x.copy()) for x in network.network_inputs(song.features[:80]))
-    tensors = {name: torch.from_numpy(weight) for name, weight in weights.items()}
-    same, _ = network.forward(tensors, *inputs, TorchOperations())
-    np.testing.assert_allclose(same, scores, atol=1e-3)
 
 
 def test_a_saved_model_keeps_its_weights_and_its_provenance(tmp_path):
@@ -121,7 +113,7 @@ def test_a_saved_model_keeps_its_weights_and_its_provenance(tmp_path):
     model.save(tmp_path / "m")
     again, features = load_model(tmp_path / "m"), random_features(30)
     assert again.provenance == {"made": "here"}
-    np.testing.assert_array_equal(again.infer(features)[0], model.infer(features)[0])
+    np.testing.assert_array_equal(posteriors(again, features)[0], posteriors(model, features)[0])
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from mircrf.experiments.recipe import shipped_recipes
 from mircrf.experiments.run import run_recipe
 from mircrf.features.chords import ChordFeatures
 from mircrf.music.key import Key
+from mircrf.tasks.chords.decoding import posteriors
 from mircrf.tasks.chords.model import load_model
 from tests.sounds import DEMO, ROOT
 
@@ -171,7 +172,7 @@ def test_a_stored_model_with_functions_keeps_its_meaning():
     }
     chroma = np.abs(np.sin(np.arange(20 * 24, dtype=np.float32) ** 2)).reshape(20, 24)
     model = load_model(STORED / "own-2.model", functions)
-    marginals = model.infer(ChordFeatures(chroma))[0][:, ::30]
+    marginals = posteriors(model, ChordFeatures(chroma))[0][:, ::30]
     assert marginals == pytest.approx(np.load(STORED / "own-2.npy"), abs=1e-4)
 
 

@@ -17,7 +17,6 @@ from mircrf.experiments.run import run_recipe
 from mircrf.io.scores import read_score
 from mircrf.music.passage import Passage
 from mircrf.storage.archive import read_archive, write_archive
-from mircrf.tasks.harmony import evidence as network
 from mircrf.tasks.harmony.evaluation import score_analysis
 from mircrf.tasks.harmony.model import SHIPPED_MODEL, load_model, observe
 from mircrf.tasks.harmony.training import Example, FeatureSettings
@@ -73,17 +72,6 @@ def test_transposing_the_notes_only_transposes_the_analysis(example, model):
     assert np.mean(there.keys == (here.keys + 2) % 24) > 0.9  # Register is a feature.
 
 
-def test_a_long_piece_is_weighed_in_stretches_without_seams(example, monkeypatch):
-    weights, passage = load_model().weights, example.passage
-    long = Passage(*(np.tile(column, 6) for column in vars(passage).values()))
-    offsets = np.repeat(64 * np.arange(6), len(passage.starts))
-    long = long.played(long.starts + offsets, long.ends + offsets)
-    whole = observe(weights, long).evidence
-    monkeypatch.setattr(network, "_STRETCH", 32)
-    assert len(whole.keys) > 2 * network._OVERLAP
-    np.testing.assert_allclose(observe(weights, long).evidence.keys, whole.keys, atol=1e-3)
-
-
 @pytest.mark.parametrize("name", ["linear-1", "learned-1"])
 def test_stored_models_give_their_stored_answers(name):
     harmony = mircrf.analyse_harmony(STORED / "piece.musicxml", model=STORED / f"{name}.model")
@@ -96,7 +84,7 @@ def test_stored_models_give_their_stored_answers(name):
 def test_newer_and_damaged_models_are_refused(tmp_path):
     header, arrays = read_archive(STORED / "linear-1.model", kind="harmony model", version=1)
     write_archive(
-        tmp_path / "new", header | {"format_version": 2}, arrays, kind="harmony model", version=2
+        tmp_path / "new", header | {"format_version": 99}, arrays, kind="harmony model", version=99
     )
     with pytest.raises(InputError, match="newer"):
         load_model(tmp_path / "new")

@@ -101,7 +101,9 @@ def test_a_network_learns_in_pytorch_what_it_knows_in_numpy(corpus, tmp_path):
 @pytest.mark.parametrize("name", ["classic-1", "learned-1"])
 def test_stored_models_give_their_stored_answers(name):
     model = load_model(STORED / f"{name}.model")
-    opinions = model.posteriors(model.encoder.hear(load_audio(DEMO, None, rate=16000)))
+    opinions = model.posteriors(
+        model.front_end(load_audio(DEMO, None, rate=16000, **model.encoder.needs))
+    )
     expected = json.loads((STORED / "answers.json").read_text())[name]
     assert opinions.probabilities.mean(axis=0) == pytest.approx(expected["mean"], abs=0.01)
     result = classify_instruments(DEMO, model=STORED / f"{name}.model")

@@ -87,8 +87,8 @@ def test_a_model_of_format_1_gives_what_it_gave(tmp_path):
         found = parse_progression(text, model=STORED / "trees-1.model").nodes
         assert [list(node) for node in found] == [pytest.approx(node, abs=2e-3) for node in nodes]
     header, arrays = read_archive(STORED / "trees-1.model", kind="trees model", version=1)
-    header["format_version"] = 2
-    write_archive(newer := tmp_path / "newer.model", header, arrays, kind="trees model", version=2)
+    header["format_version"] = 99
+    write_archive(newer := tmp_path / "newer.model", header, arrays, kind="trees model", version=99)
     with pytest.raises(InputError, match="newer"):
         parse_progression("C", model=newer)
 

@@ -10,7 +10,7 @@ from mircrf.corpora import readers
 from mircrf.corpora.alignment.performances import Performance
 from mircrf.corpora.alignment.takes import Take, plain_take, recorded_take, varied_take
 from mircrf.experiments.cache import Entry, cached
-from mircrf.features.semitones import SAMPLE_RATE, SETTINGS, Spectra, semitone_spectra
+from mircrf.features.semitones import SAMPLE_RATE, SEMITONE_FRONT_END, Spectra, semitone_spectra
 from mircrf.music.note import Note
 
 
@@ -28,7 +28,7 @@ class Job:
     @property
     def key(self) -> tuple[object, ...]:
         font = self.font and self.font.name
-        return self.performance.digest, font, self.seconds, self.seed, SETTINGS
+        return self.performance.digest, font, self.seconds, self.seed, SEMITONE_FRONT_END.key
 
 
 class Prepared(NamedTuple):

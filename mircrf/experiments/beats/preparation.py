@@ -14,7 +14,7 @@ from mircrf.errors import MircrfWarning
 from mircrf.experiments.beats.sources import Render
 from mircrf.experiments.cache import Entry, cached
 from mircrf.experiments.splits import stable_seed
-from mircrf.features.rhythm import SETTINGS, RhythmFeatures, rhythm_features
+from mircrf.features.rhythm import RHYTHM_FRONT_END, RhythmFeatures, rhythm_features
 from mircrf.tasks.beats.training import Example
 
 _FEATURES = ("onsets", "levels", "note_onsets", "chroma", "changes", "audible")
@@ -42,7 +42,9 @@ class Job:
 
 def prepare(job: Job) -> list[Example]:
     """The takes of one track, of which a recording's first is unaltered."""
-    _, arrays = cached(job.cache, ("rhythm features", 1, job.key, SETTINGS), lambda: _entry(job))
+    _, arrays = cached(
+        job.cache, ("rhythm features", 1, job.key, RHYTHM_FRONT_END.key), lambda: _entry(job)
+    )
     examples = []
     for take in range(job.takes):
         *values, audible = (arrays[f"{take}.{key}"].astype(np.float32) for key in _FEATURES)

@@ -13,13 +13,14 @@ from mircrf.errors import InputError
 from mircrf.experiments.beats.corpus import Corpus
 from mircrf.experiments.beats.settings import Recipe
 from mircrf.experiments.splits import stable_seed
+from mircrf.nn.trunk import Network
 from mircrf.storage.archive import read_archive, write_archive
-from mircrf.storage.model_file import Arrays
+from mircrf.storage.model_file import decode, encode
 from mircrf.tasks.beats.analysis import Tracker
 from mircrf.tasks.beats.model import BeatModel, Networks, load_model
 from mircrf.tasks.beats.training import Example, train_model
 
-_KIND, _VERSION = "beat network checkpoint", 1
+_KIND, _VERSION = "beat network", 1
 _TRUSTED_SHARE = 0.85  # of the model's own labels, the surest
 
 logger = logging.getLogger("mircrf")
@@ -72,9 +73,9 @@ class _Lessons:
         self._corpora, self._before = corpora, before
         self._examples: dict[str, list[Example]] = {}
 
-    def network(self, which: str, checkpoint: Path) -> Arrays:
+    def network(self, which: str, checkpoint: Path) -> Network:
         with suppress(InputError):
-            return read_archive(checkpoint, kind=_KIND, version=_VERSION)[1]
+            return decode(Network, *read_archive(checkpoint, kind=_KIND, version=_VERSION))
         from mircrf.tasks.beats.network_training import train_bar_network, train_frame_network
 
         train, lesson, settings = {
@@ -85,7 +86,7 @@ class _Lessons:
         start = getattr(self._before.networks, which) if self._before else None
         rng = np.random.default_rng(stable_seed(self._seed, which))
         weights = train(examples, lesson.mix, settings, lesson.steps, rng, start)
-        write_archive(checkpoint, {}, weights, kind=_KIND, version=_VERSION)
+        write_archive(checkpoint, *encode(weights), kind=_KIND, version=_VERSION)
         return weights
 
     def _examples_of(self, name: str) -> list[Example]:

@@ -14,7 +14,7 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.chords.scoring import HEADLINE, scored, transcribed
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.splits import split_groups
-from mircrf.features.chords import chord_features
+from mircrf.features import FrontEnd
 from mircrf.io.audio import audio_files
 from mircrf.tasks.chords.model import ChordModel
 from mircrf.tasks.chords.training import Example, TrainerSettings, adapt_model
@@ -29,7 +29,7 @@ logger = logging.getLogger("mircrf")
 
 def adapt(base: ChordModel, location: Path, output: Path) -> Results:
     """Save the adapted model, and return cross-validated scores from before and after."""
-    examples = _examples(location)
+    examples = _examples(location, base.front_end)
     name, groups = location.resolve().name, {example.group for example in examples}
     before = [scored(example, transcribed(base, example)) for example in examples]
     rows = [Row(name, "before", before)]
@@ -70,7 +70,7 @@ def _cross_validated(base: ChordModel, examples: list[Example], l2: float) -> It
         yield from (scored(e, transcribed(model, e)) for e in examples if folds[e.group] == fold)
 
 
-def _examples(location: Path) -> list[Example]:
+def _examples(location: Path, front_end: FrontEnd) -> list[Example]:
     if not location.is_dir():
         raise InputError(f"{location}: no such folder")
     tracks, examples = folder.tracks(location), []
@@ -81,7 +81,7 @@ def _examples(location: Path) -> list[Example]:
             warnings.warn(f"skipped {error}", MircrfWarning, stacklevel=2)
             continue
         if isinstance(recording, Recording) and isinstance(recording.sound, np.ndarray):
-            features = chord_features(recording.sound)
+            features = front_end(recording.sound)
             examples.append(Example(track.id, track.group, features, recording.chords))
     if not examples:
         raise InputError(f"{location}: no usable audio with a .lab or .jams file of the same stem")

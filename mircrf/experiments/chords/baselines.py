@@ -9,7 +9,8 @@ from scipy.special import log_softmax
 from mircrf.crf import HMM, best_path
 from mircrf.experiments.chords.scoring import TRIADS
 from mircrf.features.chords import ChordFeatures
-from mircrf.tasks.chords.feature_functions import Weights, observations
+from mircrf.nn.trunk import Network
+from mircrf.tasks.chords.feature_functions import observations
 from mircrf.tasks.chords.states import (
     NO_CHORD_STATE,
     STATE_COUNT,
@@ -66,11 +67,11 @@ def gaussian_hmm(examples: Iterable[Example]) -> Baseline:
     return lambda features: hmm.predict([features.chroma])[0]
 
 
-def network_alone(networks: Sequence[Weights]) -> Baseline:
+def network_alone(networks: Sequence[Network]) -> Baseline:
     return lambda features: _network_scores(features, networks).argmax(axis=1)
 
 
-def network_hmm(examples: Iterable[Example], networks: Sequence[Weights]) -> Baseline:
+def network_hmm(examples: Iterable[Example], networks: Sequence[Network]) -> Baseline:
     vocabulary, steps = vocabulary_named("full"), np.zeros((STATE_COUNT, STATE_COUNT))
     for example in examples:
         _count_steps(steps, _columns(example, vocabulary))
@@ -79,7 +80,7 @@ def network_hmm(examples: Iterable[Example], networks: Sequence[Weights]) -> Bas
     return lambda features: best_path(_network_scores(features, networks), transition)[0]
 
 
-def _network_scores(features: ChordFeatures, networks: Sequence[Weights]) -> np.ndarray:
+def _network_scores(features: ChordFeatures, networks: Sequence[Network]) -> np.ndarray:
     return np.asarray(log_softmax(observations(features, networks)[:, :STATE_COUNT], axis=1))
 
 

@@ -11,7 +11,7 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.chords.preparation import Job, Take, prepare
 from mircrf.experiments.chords.sources import Source, split_tracks
 from mircrf.experiments.context import Run
-from mircrf.features.chords import SETTINGS
+from mircrf.features.chords import CHORD_FRONT_END
 from mircrf.parallel.workers import Mapper
 
 _SKIPS_SHOWN = 3
@@ -60,4 +60,6 @@ def load_corpus(source: Source, jobs: list[tuple[Job, str]], mapper: Mapper) -> 
     lost = {
         part: [j.track.id for j, p in jobs if p == part and j.track.id in skipped] for part in parts
     }
-    return Corpus(parts, record, lost, repr((record["digest"], source, jobs[0][0].seed, SETTINGS)))
+    return Corpus(
+        parts, record, lost, repr((record["digest"], source, jobs[0][0].seed, CHORD_FRONT_END.key))
+    )

@@ -21,8 +21,7 @@ from mircrf.experiments.plugins import Plugin
 from mircrf.features.chords import ChordFeatures
 from mircrf.parallel.workers import Workers
 from mircrf.tasks.chords.feature_functions import observations, transposition
-from mircrf.tasks.chords.model import state_labels
-from mircrf.tasks.chords.states import LABELS, vocabulary_named
+from mircrf.tasks.chords.states import LABELS, state_labels, vocabulary_named
 from mircrf.tasks.chords.training import NO_LABELS
 
 _MINUTES_IN_MEMORY = 600  # for the learners that cannot stream

@@ -14,16 +14,17 @@ from mircrf.experiments.context import Run
 from mircrf.experiments.memory import Overflow, allowance
 from mircrf.experiments.splits import stable_seed
 from mircrf.features.chords import ChordFeatures
+from mircrf.nn.trunk import Network
 from mircrf.storage.archive import read_archive, write_archive
-from mircrf.storage.model_file import Arrays
+from mircrf.storage.model_file import decode, encode
 from mircrf.tasks.chords.training import Example, NetworkSettings
 
-_KIND, _VERSION = "chord network checkpoint", 1
+_KIND, _VERSION = "chord network", 1
 
 
 def train_networks(
     networks: Sequence[NetworkSettings], corpora: Mapping[str, Corpus], run: Run, seed: int
-) -> list[Arrays]:
+) -> list[Network]:
     """Threads, because PyTorch releases the interpreter and the examples are too large to copy."""
     stop, loading = Event(), Lock()
     overflow = Overflow(allowance(run) * run.jobs, run.cache)
@@ -32,18 +33,18 @@ def train_networks(
     def examples_of(name: str) -> list[Example]:
         return [_held(take.for_training(), overflow) for take in corpora[name].parts["pretrain"]]
 
-    def train(index: int) -> Arrays:
+    def train(index: int) -> Network:
         from mircrf.tasks.chords.network_training import train_network
 
         settings = networks[index]
         data = [corpora[name].identity for name in settings.mix]
         checkpoint = run.cache / f"network-{digest_of(repr((settings, data, index)).encode())}.zip"
         with suppress(InputError):
-            return read_archive(checkpoint, kind=_KIND, version=_VERSION)[1]
+            return decode(Network, *read_archive(checkpoint, kind=_KIND, version=_VERSION))
         with loading:
             examples = {name: examples_of(name) for name in settings.mix}
         weights = train_network(examples, settings, stable_seed(seed, index), stop)
-        write_archive(checkpoint, {}, weights, kind=_KIND, version=_VERSION)
+        write_archive(checkpoint, *encode(weights), kind=_KIND, version=_VERSION)
         return weights
 
     with ThreadPoolExecutor(run.jobs) as pool:

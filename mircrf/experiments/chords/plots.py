@@ -6,8 +6,8 @@ import numpy as np
 
 from mircrf.experiments.chords.scoring import Tally
 from mircrf.experiments.figures import Confusion, Weights
-from mircrf.tasks.chords.model import ChordModel, state_labels
-from mircrf.tasks.chords.states import STATE_COUNT
+from mircrf.tasks.chords.model import ChordModel
+from mircrf.tasks.chords.states import STATE_COUNT, state_labels
 
 _INTERVALS = ("1", "b2", "2", "b3", "3", "4", "b5", "5", "b6", "6", "b7", "7")
 

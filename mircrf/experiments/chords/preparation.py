@@ -15,7 +15,7 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import Entry, cached, entry_path, read_entry
 from mircrf.experiments.chords.sources import Render
 from mircrf.experiments.splits import stable_seed
-from mircrf.features.chords import FRAME_SECONDS, SETTINGS, ChordFeatures, chord_features
+from mircrf.features.chords import CHORD_FRONT_END, FRAME_SECONDS, ChordFeatures, chord_features
 from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.music.chord import UNKNOWN_CHORD
 from mircrf.music.segment import Segment
@@ -70,7 +70,7 @@ def prepare(job: Job, *, realign: bool = False) -> list[Take] | InputError:
     """The takes of one track, or why it has none."""
     track = job.track
     rendering = job.render and (job.render, job.for_test, job.seed, track.id)
-    key = ("chord features", 1, track.digest, SETTINGS, rendering)
+    key = ("chord features", 1, track.digest, CHORD_FRONT_END.key, rendering)
     try:
         with warnings.catch_warnings(action="ignore", category=MircrfWarning):
             labels, arrays = cached(job.cache, key, lambda: _entry(list(recordings(job))))

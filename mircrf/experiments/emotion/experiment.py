@@ -14,6 +14,7 @@ from mircrf.experiments.emotion.scoring import DECIMALS, HEADLINE, scored
 from mircrf.experiments.emotion.settings import ModelSettings, Recipe, Source
 from mircrf.experiments.emotion.systems import averaged, best_span, fit_crf, fit_regression
 from mircrf.experiments.results import Results, Row, ScoredTrack
+from mircrf.features.mood import MOOD_FRONT_END
 from mircrf.parallel.workers import Mapper
 from mircrf.tasks.emotion.model import SMOOTHERS, Regression, step_features
 
@@ -78,7 +79,7 @@ def _results(
     if examples:
         regression, l2 = fit_regression(examples, run, settings.l2)
         model = fit_crf(regression, examples, settings.type)
-        replace(model, provenance=provenance | {"l2": l2}).save(path)
+        replace(model, provenance=provenance | {"l2": l2}, front_end=MOOD_FRONT_END).save(path)
     saved = path if examples else None
     return Results("emotion", saved, provenance, HEADLINE, rows, {"chosen": chosen}, DECIMALS)
 

@@ -12,9 +12,11 @@ from mircrf.experiments.harmony.corpus import Corpus, load_corpora
 from mircrf.experiments.harmony.settings import Recipe
 from mircrf.experiments.harmony.systems import BASELINES, System, baselines, with_crf
 from mircrf.experiments.results import Results, Row, ScoredTrack
+from mircrf.nn.trunk import Network
 from mircrf.parallel.workers import Mapper
-from mircrf.storage.model_file import Arrays
+from mircrf.storage.model_file import Arrays, decode, encode
 from mircrf.tasks.harmony.evaluation import score_analysis
+from mircrf.tasks.harmony.evidence import MaxEnt
 from mircrf.tasks.harmony.front_end import cut_frames
 from mircrf.tasks.harmony.model import SHIPPED_MODEL, HarmonyModel, load_model
 from mircrf.tasks.harmony.training import Example, fit_crfs, fit_linear
@@ -68,21 +70,21 @@ def _train(corpora: Sequence[Corpus], recipe: Recipe, run: Run) -> HarmonyModel:
             raise InputError(f"{run.recipe_path}: no piece falls in a `{side}` share")
     if recipe.features.type == "learned":
         shares = [corpus.source.weight for corpus in corpora for _ in corpus.parts["train"]]
-        weights = _network(training, shares, recipe, run)
+        weights: Network | MaxEnt = _network(training, shares, recipe, run)
     else:
         weights = fit_linear(training, cut_frames, recipe.trainer, recipe.seed)
     logger.info("fitting the CRFs on %d pieces", len(development))
     return fit_crfs(weights, development, recipe.trainer)
 
 
-def _network(examples: list[Example], shares: list[float], recipe: Recipe, run: Run) -> Arrays:
-    def train() -> tuple[None, Arrays]:
+def _network(examples: list[Example], shares: list[float], recipe: Recipe, run: Run) -> Network:
+    def train() -> tuple[object, Arrays]:
         from mircrf.tasks.harmony.network_training import train_network
 
-        return None, train_network(*inputs)
+        return encode(train_network(*inputs))
 
     inputs = examples, shares, recipe.features, recipe.seed
-    return cached(run.cache, ("harmony network", 1, inputs), train)[1]
+    return decode(Network, *cached(run.cache, ("harmony network", 2, inputs), train))
 
 
 def _rows(

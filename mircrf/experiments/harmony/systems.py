@@ -11,8 +11,9 @@ from mircrf.experiments.context import Run
 from mircrf.experiments.harmony import chordify
 from mircrf.experiments.harmony.settings import Recipe
 from mircrf.music.timeline import Timeline
-from mircrf.storage.model_file import Arrays
+from mircrf.nn.trunk import Network
 from mircrf.tasks.harmony.decoding import decode_frame_wise
+from mircrf.tasks.harmony.evidence import MaxEnt
 from mircrf.tasks.harmony.front_end import Cutter, cut_beats, cut_frames
 from mircrf.tasks.harmony.model import HarmonyModel, observe
 from mircrf.tasks.harmony.training import Example, fit_linear
@@ -37,7 +38,7 @@ def baselines(
     """Each is fitted, or tuned, on the `parts` of one pool. Also returns what tuning chose."""
     systems: dict[str, System] = {
         "music21, plain": partial(_music21, chordify.Options(), run.cache),
-        "frame-wise": partial(_frame_wise, model.weights, cut_frames),
+        "frame-wise": partial(_frame_wise, model.scorer, cut_frames),
         "second analyst": lambda example: next(iter(example.analyses[1:]), None),
     }
     chosen = {}
@@ -50,7 +51,7 @@ def baselines(
     if "maximum entropy" in names and (known := parts["train"]):
         fit = partial(fit_linear, known, cut_beats, recipe.trainer, recipe.seed)
         inputs = ("maximum entropy per beat", 1, [known, recipe.trainer, recipe.seed])
-        weights = cached(run.cache, inputs, lambda: (None, fit()))[1]
+        weights = MaxEnt(cached(run.cache, inputs, lambda: (None, fit().heads))[1])
         systems["maximum entropy"] = partial(_frame_wise, weights, cut_beats)
     return {name: systems[name] for name in names if name in systems}, chosen
 
@@ -59,5 +60,5 @@ def _music21(options: chordify.Options, cache: Path, example: Example) -> Timeli
     return chordify.analyse(example.passage, chordify.chordified(example.passage, cache), options)
 
 
-def _frame_wise(weights: Arrays, cut: Cutter, example: Example) -> Timeline:
+def _frame_wise(weights: Network | MaxEnt, cut: Cutter, example: Example) -> Timeline:
     return decode_frame_wise(observe(weights, example.passage, cut)).timeline()

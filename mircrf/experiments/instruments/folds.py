@@ -146,6 +146,6 @@ def _penalties(
 def _turns(outcome: Outcome, recipe: Recipe) -> list[tuple[Posteriors, np.ndarray]]:
     model, rng, examples = outcome.model, np.random.default_rng(recipe.seed), []
     for samples, truth in taking_turns([t.pool for t in outcome.trials], recipe.report.turns, rng):
-        if (hearing := model.encoder.hear(samples)).sounding.any():
+        if (hearing := model.front_end(samples, **model.encoder.needs)).sounding.any():
             examples.append((model.posteriors(hearing), truth[hearing.sounding]))
     return examples

@@ -11,19 +11,17 @@ from mircrf.experiments.instruments.corpus import Ear, Pool
 from mircrf.experiments.instruments.settings import FeatureSettings, Network
 from mircrf.experiments.splits import stable_seed
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.instruments.feature_functions import DESIGN, Encoder
+from mircrf.tasks.instruments.feature_functions import Encoder, embedding
 from mircrf.tasks.instruments.model import load_model
 
 
 def learn_features(settings: FeatureSettings, pools: Sequence[Pool], ear: Ear) -> Encoder:
-    networks = list(load_model().features.networks) if settings.shipped_networks else []
+    networks = list(load_model().encoder.networks) if settings.shipped_networks else []
     for index, network in enumerate(settings.networks):
         start = pretrained(network, index, pools, ear)
         slower = replace(network, learning_rate=network.learning_rate / (2 if start else 1))
         weights = _trained(slower, index, [p for p in pools if not p.is_recording], ear, start)
-        # Rounded as the model file will round them, so that what is scored is what is saved.
-        names = DESIGN.shapes(network.channels)
-        networks.append({k: weights[k].astype(np.float16).astype(np.float32) for k in names})
+        networks.append(embedding(weights))
     return Encoder(networks, settings.timbre)
 
 

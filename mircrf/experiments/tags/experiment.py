@@ -18,7 +18,7 @@ from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.tags.fitting import Example, arrays, fit_graphs
 from mircrf.experiments.tags.scoring import HEADLINE, scored
 from mircrf.experiments.tags.settings import ModelSettings, Recipe, Source
-from mircrf.features.mood import MoodFrames
+from mircrf.features.mood import MOOD_FRONT_END, MoodFrames
 from mircrf.parallel.workers import Mapper
 from mircrf.tasks.tags.model import FEW_TAGS, Graph, TagModel
 
@@ -150,4 +150,5 @@ def _save(
 ) -> None:
     graph = _graph(corpus, settings)
     model: TagModel = fit_graphs(corpus.training, corpus.tags, [graph], settings, run)[graph]
+    model = replace(model, front_end=MOOD_FRONT_END)
     replace(model, provenance=provenance | model.provenance | {"graph": graph}).save(path)

@@ -8,9 +8,7 @@ import numpy as np
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.semitones import (
     FRAME_RATE,
-    SAMPLE_RATE,
     frame_seconds,
-    semitone_spectra,
 )
 from mircrf.io.audio import Audio, load_audio
 from mircrf.io.scores import read_score
@@ -109,7 +107,7 @@ class Aligner:
         return alignment
 
     def _listen(self, audio: Audio, sr: float | None, name: str) -> tuple[Activations, float]:
-        spectra = semitone_spectra(load_audio(audio, sr, rate=SAMPLE_RATE))
+        spectra = self._model.front_end(load_audio(audio, sr, rate=self._model.front_end.rate))
         if not spectra.long.any():
             raise InputError(f"{name}: is silent")
         return activations(self._model.network, spectra), spectra.tuning

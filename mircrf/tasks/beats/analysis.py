@@ -9,9 +9,7 @@ import numpy as np
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.rhythm import (
     FRAME_RATE,
-    SAMPLE_RATE,
     RhythmFeatures,
-    rhythm_features,
     seconds_of,
 )
 from mircrf.io.audio import Audio, load_audio
@@ -95,8 +93,11 @@ class Tracker:
         self._model = model if isinstance(model, BeatModel) else load_model(model)
 
     def track(self, audio: Audio, sr: float | None = None) -> Beats:
-        samples = load_audio(audio, sr, rate=SAMPLE_RATE)
-        duration, features = len(samples) / SAMPLE_RATE, rhythm_features(samples)
+        samples = load_audio(audio, sr, rate=self._model.front_end.rate)
+        duration, features = (
+            len(samples) / self._model.front_end.rate,
+            self._model.front_end(samples),
+        )
         del samples  # an hour of them is the largest thing in memory
         beats = self.from_features(features, duration)
         if not beats:

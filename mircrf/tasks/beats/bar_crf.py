@@ -6,9 +6,8 @@ import numpy as np
 
 from mircrf.crf import ChainCRF
 from mircrf.features.rhythm import RhythmFeatures, frame_of
-from mircrf.nn.trunk import Weights, log_softmax, run_network
+from mircrf.nn.trunk import Network, log_softmax
 from mircrf.tasks.beats.networks import (
-    BAR_TRUNK,
     SUBDIVISIONS,
     Activations,
     bar_inputs,
@@ -31,10 +30,10 @@ def classic_observations(features: RhythmFeatures, times: np.ndarray) -> np.ndar
 
 
 def learned_observations(
-    features: RhythmFeatures, times: np.ndarray, heard: Activations, weights: Weights
+    features: RhythmFeatures, times: np.ndarray, heard: Activations, network: Network
 ) -> np.ndarray:
     """The bar network's log probabilities of roles and metres, then the frame network's vote."""
-    logits = run_network(BAR_TRUNK, weights, bar_inputs(features, times))
+    logits = network(bar_inputs(features, times))
     roles, meters = map(log_softmax, np.split(logits, [len(ROLES)], axis=1))
     downbeat = np.interp(frame_of(times), np.arange(len(features)), heard.downbeat)
     return np.column_stack([roles, meters, downbeat.clip(-_SUREST_LOGIT, _SUREST_LOGIT)])

@@ -1,17 +1,15 @@
 """A beat model: a CRF for beats, one for bars, and the networks that feed them if it has any."""
 
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from mircrf.crf import ChainCRF, SparseChainCRF
-from mircrf.features.rhythm import SETTINGS, RhythmFeatures
-from mircrf.nn.trunk import Architecture
-from mircrf.storage.atomic import PathLike
-from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
+from mircrf.features import FrontEnd
+from mircrf.features.rhythm import RHYTHM_FRONT_END, RhythmFeatures
+from mircrf.nn.trunk import Level, Network, Trunk, upgrade_network
+from mircrf.storage.model_file import Arrays, Header, StoredModel
 from mircrf.tasks.beats import bar_crf
 from mircrf.tasks.beats.beat_crf import Found
 from mircrf.tasks.beats.beat_graph import LABEL_COUNT
@@ -19,13 +17,13 @@ from mircrf.tasks.beats.feature_functions import Evidence, classic_evidence, lea
 from mircrf.tasks.beats.networks import BAR_TRUNK, FRAME_TRUNK, activations
 from mircrf.tasks.beats.states import BAR_STATES
 
-FORMAT_VERSION = 1
 SHIPPED_MODEL = Path(__file__).with_name("beats.model")
 
 
-class Networks(NamedTuple):
-    frame: Arrays
-    bar: Arrays
+@dataclass(frozen=True)
+class Networks:
+    frame: Network
+    bar: Network
 
 
 class Observations:
@@ -33,7 +31,7 @@ class Observations:
 
     def __init__(self, features: RhythmFeatures, networks: Networks | None) -> None:
         self.features, self._networks = features, networks
-        self.activations = networks and activations(networks.frame, features)
+        self.activations = activations(networks.frame, features) if networks else None
 
     def beat_evidence(self) -> Evidence:
         if self.activations is None:
@@ -62,61 +60,34 @@ class Observations:
         )
 
 
+def _from_format_1(header: Header, arrays: Arrays) -> None:
+    header["front_end"], header["networks"] = header["features"], None
+    if header["learned"]:
+        slow = Level(2, (1, 2, 4, 8), (6, 3)), Level(2, (2, 4, 8, 16), (12, 5, 1))
+        levels = Level(1, (1,), (1,)), Level(2, (1, 2), (1,)), *slow
+        frame = Trunk(81, 22, levels, learned_pooling=True)
+        bar = Trunk(146, 11, (Level(1, (1, 1, 2, 3, 4, 1, 8, 6, 1)),))
+        header["networks"] = {
+            "frame": upgrade_network(frame, arrays, "frame_network", "networks/frame"),
+            "bar": upgrade_network(bar, arrays, "bar_network", "networks/bar"),
+        }
+
+
 @dataclass(frozen=True)
-class BeatModel:
-    """`provenance` records the recipe and the data that made it."""
+class BeatModel(StoredModel):
+    TASK, SHIPPED, UPGRADES = "beats", SHIPPED_MODEL, (_from_format_1,)
 
     beats: SparseChainCRF
     bars: ChainCRF
     networks: Networks | None = None
-    provenance: dict[str, Any] = field(default_factory=dict)
+    front_end: FrontEnd[RhythmFeatures] = RHYTHM_FRONT_END
 
-    def save(self, path: PathLike) -> None:
-        header = {
-            "features": SETTINGS,
-            "learned": bool(self.networks),
-            "provenance": self.provenance,
-        }
-        arrays: Arrays = {}
-        for name, crf in {"beats": self.beats, "bars": self.bars}.items():
-            header[name], own = crf._get_state()
-            arrays |= nested(name, own)
-        for name, weights in self.networks._asdict().items() if self.networks else ():
-            arrays |= nested(f"{name}_network", weights)
-        write_model(path, header, arrays, task="beats", version=FORMAT_VERSION)
+    def check(self) -> None:
+        if (len(self.beats.labels_), len(self.bars.labels_)) != (LABEL_COUNT, len(BAR_STATES)):
+            raise ValueError("its labels are not those of beats and bars")
+        if self.networks:
+            self.networks.frame.check_fits(FRAME_TRUNK)
+            self.networks.bar.check_fits(BAR_TRUNK)
 
 
-def load_model(path: PathLike | None = None) -> BeatModel:
-    """The model in a file, or the shipped one."""
-    if path is None:
-        return _shipped_model()
-    return read_model(path, _build, task="beats", version=FORMAT_VERSION)
-
-
-@cache
-def _shipped_model() -> BeatModel:
-    return load_model(SHIPPED_MODEL)
-
-
-def _build(header: dict[str, Any], arrays: Arrays) -> BeatModel:
-    if header["features"] != SETTINGS:
-        raise ValueError(f"it needs the features {header['features']}")
-    beats = SparseChainCRF._from_state(header["beats"], within("beats", arrays))
-    bars = ChainCRF._from_state(header["bars"], within("bars", arrays))
-    if (len(beats.labels_), len(bars.labels_)) != (LABEL_COUNT, len(BAR_STATES)):
-        raise ValueError("its labels are not those of beats and bars")
-    networks = None
-    if header["learned"]:
-        networks = Networks(
-            _checked(FRAME_TRUNK, within("frame_network", arrays)),
-            _checked(BAR_TRUNK, within("bar_network", arrays)),
-        )
-    return BeatModel(beats, bars, networks, header["provenance"])
-
-
-def _checked(design: Architecture, weights: Arrays) -> Arrays:
-    if {name: array.shape for name, array in weights.items()} != design.shapes(
-        len(weights["in.bias"])
-    ):
-        raise ValueError("a network's weights have the wrong shapes")
-    return {name: array.astype(np.float32, copy=False) for name, array in weights.items()}
+load_model = BeatModel.load

@@ -1,6 +1,8 @@
 """Fitting the two networks with PyTorch, on random, distorted excerpts."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -9,8 +11,8 @@ from torch.nn import functional
 
 from mircrf.errors import InputError
 from mircrf.features.rhythm import BANDS, frame_of
-from mircrf.nn.training import TorchOperations, descend, initial_weights
-from mircrf.nn.trunk import NetworkSettings, Weights, forward
+from mircrf.nn.training import TORCH, descend, initial_weights
+from mircrf.nn.trunk import Network, NetworkSettings, Trunk, Weights, forward
 from mircrf.tasks.beats.networks import (
     BAR_TRUNK,
     BROAD_BANDS,
@@ -30,7 +32,6 @@ _TARGET_WIDTH = 1.2  # the deviation, in frames, of the bump around a beat
 # The last row is for the state -1, which is unknown.
 _BAR_TARGETS = np.array([(role_of(*s), METERS.index(s[0])) for s in BAR_STATES] + [(-1, -1)])
 Corpora = Mapping[str, Sequence[Example]]
-Arrays = dict[str, np.ndarray]
 _FRAME_BATCH, _BAR_BATCH = 8, 32
 _SHIFTS, _SHIFT_BLOCK = (0, -2, -1, 1, 2), 64  # in frames
 _BEAT_EMPHASIS = 2.0  # beats are rare among frames
@@ -136,23 +137,24 @@ def train_frame_network(
     settings: NetworkSettings,
     steps: int,
     rng: np.random.Generator,
-    start: Arrays | None = None,
-) -> Arrays:
-    """Take `steps` from the weights `start`, on corpora in the proportions of `mix`."""
+    start: Network | None = None,
+) -> Network:
+    """Take `steps` from the network `start`, on corpora in the proportions of `mix`."""
     usable = {
         name: [(e, len(e.features)) for e in corpora[name] if len(e.times) >= _FEWEST_BEATS]
         for name in mix
     }
     mixture = _mixture(usable, mix, "beats")
 
-    def loss(weights: Weights) -> Any:
+    def loss(trunk: Trunk, weights: Weights) -> Any:
         excerpts = [frame_excerpt(mixture.draw(rng), rng) for _ in range(_FRAME_BATCH)]
         batch = FrameExcerpt(*map(np.stack, zip(*excerpts, strict=True)))  # type: ignore[arg-type]
         inputs = torch.from_numpy(batch.inputs)
-        return frame_loss(forward(FRAME_TRUNK, weights, inputs, TorchOperations()), batch)
+        return frame_loss(forward(trunk, weights, inputs, TORCH), batch)
 
-    start = start or initial_weights(FRAME_TRUNK, settings.channels, rng)
-    return descend("frame", loss, start, settings, steps)
+    start = start or _untrained(FRAME_TRUNK, settings.channels, rng)
+    trained = descend("frame", partial(loss, start.trunk), start.weights, settings, steps)
+    return replace(start, weights=trained)
 
 
 def train_bar_network(
@@ -161,8 +163,8 @@ def train_bar_network(
     settings: NetworkSettings,
     steps: int,
     rng: np.random.Generator,
-    start: Arrays | None = None,
-) -> Arrays:
+    start: Network | None = None,
+) -> Network:
     """Like `train_frame_network`, on the examples that mark their bars."""
     usable = {
         name: [
@@ -174,10 +176,10 @@ def train_bar_network(
     }
     mixture = _mixture(usable, mix, "bars")
 
-    def loss(weights: Weights) -> Any:
+    def loss(trunk: Trunk, weights: Weights) -> Any:
         excerpts = [bar_excerpt(mixture.draw(rng), rng) for _ in range(_BAR_BATCH)]
         inputs, targets = (torch.from_numpy(np.stack(part)) for part in zip(*excerpts, strict=True))
-        logits = forward(BAR_TRUNK, weights, inputs, TorchOperations()).mT
+        logits = forward(trunk, weights, inputs, TORCH).mT
         role, meter = (
             functional.cross_entropy(part, target, ignore_index=-1, label_smoothing=0.03)
             for part, target in zip(
@@ -186,8 +188,14 @@ def train_bar_network(
         )
         return role + _METER_WEIGHT * meter
 
-    start = start or initial_weights(BAR_TRUNK, settings.channels, rng)
-    return descend("bar", loss, start, settings, steps)
+    start = start or _untrained(BAR_TRUNK, settings.channels, rng)
+    trained = descend("bar", partial(loss, start.trunk), start.weights, settings, steps)
+    return replace(start, weights=trained)
+
+
+def _untrained(trunk: Trunk, channels: int, rng: Generator) -> Network:
+    trunk = replace(trunk, channels=channels)
+    return Network(trunk, initial_weights(trunk, rng))
 
 
 def _mixture(usable: Mapping[str, Any], mix: Mapping[str, float], what: str) -> Mixture:

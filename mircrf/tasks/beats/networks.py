@@ -19,14 +19,20 @@ from mircrf.features.rhythm import (
     means_between,
     moving_mean,
 )
-from mircrf.nn.trunk import Architecture, Weights, log_softmax, run_network
+from mircrf.nn.trunk import Level, Network, Trunk, log_softmax
 from mircrf.tasks.beats.states import METERS, PERIODS, ROLES
 
 TEMPO_CLASSES = 20
-FRAME_TRUNK = Architecture(
+FRAME_TRUNK = Trunk(
     inputs=2 * BANDS + OCTAVES + 2 * len(CHANGE_SPANS),
     outputs=2 + TEMPO_CLASSES,
-    dilations=(((1,), (1,)), ((1, 2), (1,)), ((1, 2, 4, 8), (6, 3)), ((2, 4, 8, 16), (12, 5, 1))),
+    levels=(
+        Level(1, (1,), (1,)),
+        Level(2, (1, 2), (1,)),
+        Level(2, (1, 2, 4, 8), (6, 3)),
+        Level(2, (2, 4, 8, 16), (12, 5, 1)),
+    ),
+    learned_pooling=True,
 )
 
 SUBDIVISIONS, BROAD_BANDS = 4, 8
@@ -34,10 +40,10 @@ TEXTURE_INPUTS = SUBDIVISIONS * 2 * BROAD_BANDS
 _CHANGE_SPANS = (1, 2, 4, 6, 8)  # in half beats
 _LAGS = (2, 3, 4, 6, 8)  # in beats
 _BAND_STARTS = np.array([0, 2, 4, 7, 11, 16, 21, 27])
-BAR_TRUNK = Architecture(
+BAR_TRUNK = Trunk(
     inputs=TEXTURE_INPUTS + 6 * len(_CHANGE_SPANS) + 3 * len(_LAGS) + 3 * 12 + 1,
     outputs=len(ROLES) + len(METERS),
-    dilations=(((1, 1, 2, 3, 4, 1, 8, 6, 1), ()),),
+    levels=(Level(1, (1, 1, 2, 3, 4, 1, 8, 6, 1)),),
 )
 
 
@@ -61,8 +67,8 @@ def tempo_shares(periods: np.ndarray) -> np.ndarray:
     )
 
 
-def activations(weights: Weights, features: RhythmFeatures) -> Activations:
-    logits = run_network(FRAME_TRUNK, weights, frame_inputs(features))
+def activations(network: Network, features: RhythmFeatures) -> Activations:
+    logits = network(features, frame_inputs)
     return Activations(logits[:, 0], logits[:, 1], log_softmax(logits[:, 2:]))
 
 

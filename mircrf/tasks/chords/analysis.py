@@ -10,18 +10,23 @@ from typing import Any
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.features.chords import ChordFeatures, chord_features
-from mircrf.features.spectrum import SAMPLE_RATE
+from mircrf.features.chords import ChordFeatures
 from mircrf.io.audio import Audio, load_audio
 from mircrf.io.segments import checked_chords, read_chords
 from mircrf.music.chord import Chord, parse_harte
 from mircrf.music.key import Key
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
-from mircrf.tasks.chords.decoding import allowed_mask, decode, snap_to_attacks, with_pins
-from mircrf.tasks.chords.model import ChordModel, load_model, state_labels
+from mircrf.tasks.chords.decoding import (
+    allowed_mask,
+    decode,
+    posteriors,
+    snap_to_attacks,
+    with_pins,
+)
+from mircrf.tasks.chords.model import ChordModel, load_model
 from mircrf.tasks.chords.result import Chords
-from mircrf.tasks.chords.states import vocabulary_named
+from mircrf.tasks.chords.states import state_labels, vocabulary_named
 
 Pins = PathLike | Iterable[Segment | tuple[float, float, str]]
 _HIGHEST_FRET = 12
@@ -110,9 +115,9 @@ class Transcriber:
     def transcribe(
         self, audio: Audio, sr: float | None = None, beats: Iterable[Any] | None = None
     ) -> Chords:
-        samples = load_audio(audio, sr, rate=SAMPLE_RATE)
-        duration = max(round(len(samples) / SAMPLE_RATE, 3), 0.001)
-        features = chord_features(samples)
+        samples = load_audio(audio, sr, rate=self._model.front_end.rate)
+        duration = max(round(len(samples) / self._model.front_end.rate, 3), 0.001)
+        features = self._model.front_end(samples)
         del samples  # an hour of them is the largest thing in memory
         title = Path(audio).stem if isinstance(audio, str | os.PathLike) else ""
         return replace(self.from_features(features, duration, beats), _title=title)
@@ -124,7 +129,8 @@ class Transcriber:
             message = f"{late} fixed chord(s) start after the recording ends at {duration:.1f} s"
             warnings.warn(message, MircrfWarning, stacklevel=4)
         grid, positions = (None, None) if beats is None else _beat_grid(beats)
-        marginals, change = self._model.infer(features, allowed_mask(features.silent, self._pins))
+        allowed = allowed_mask(features.silent, self._pins)
+        marginals, change = posteriors(self._model, features, allowed)
         probabilities = self._vocabulary.merge(marginals)
         segments = decode(probabilities, change, self._vocabulary.states, duration, grid)
         if grid is None and features.attacks is not None:

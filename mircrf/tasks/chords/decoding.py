@@ -1,4 +1,4 @@
-"""From each frame's probabilities to the segments most likely to be right.
+"""From features to each frame's posteriors, and on to the segments most likely to be right.
 
 The single best path would favour a chord with few variants over a likelier one whose probability
 is spread across sevenths and inversions. So we choose the path with the most expected credit,
@@ -12,10 +12,20 @@ from itertools import pairwise
 import numpy as np
 
 from mircrf.crf import best_path
-from mircrf.features.chords import ATTACK_SECONDS, FRAME_SECONDS
+from mircrf.features.chords import ATTACK_SECONDS, FRAME_SECONDS, ChordFeatures
 from mircrf.music.chord import NO_CHORD, UNKNOWN_CHORD, Chord
 from mircrf.music.segment import Segment
-from mircrf.tasks.chords.states import CHORDS, LABELS, NO_CHORD_STATE, allowed_states, frame_masks
+from mircrf.tasks.chords.feature_functions import observations
+from mircrf.tasks.chords.model import ChordModel
+from mircrf.tasks.chords.states import (
+    CHORDS,
+    LABELS,
+    NO_CHORD_STATE,
+    STATE_COUNT,
+    allowed_states,
+    frame_masks,
+    vocabulary_named,
+)
 
 _CHANGE_COST = 0.45  # frames of full credit, for each nat by which a change is unlikely
 _RUNNERS_UP = 3
@@ -35,6 +45,30 @@ _ASPECTS: tuple[tuple[float, Callable[[Chord], Hashable]], ...] = (
     (0.2, lambda chord: (chord.root, chord.tones)),
     (0.2, lambda chord: (chord.root, _triad(chord), chord.bass)),
 )
+
+
+def allowed_mask(silent: np.ndarray, pins: Sequence[Segment]) -> np.ndarray:
+    """(frames, states): what silence and the user's pinned chords allow. A pin overrules."""
+    allowed = frame_masks(pins, len(silent))
+    open_frames = np.asarray(allowed.all(axis=1))
+    edges = np.flatnonzero(np.diff(silent, prepend=False, append=False))
+    for first, stop in edges.reshape(-1, 2):
+        if first == 0 or stop == len(silent) or (stop - first) * FRAME_SECONDS > _LONGEST_REST:
+            allowed[first:stop][open_frames[first:stop]] = allowed_states(NO_CHORD)
+    return allowed
+
+
+def posteriors(
+    model: ChordModel, features: ChordFeatures, allowed: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The CRF's marginals (frames, states) within `allowed`, and each frame's change feature."""
+    vocabulary = vocabulary_named(model.vocabulary)
+    masks = None if allowed is None else [vocabulary.merge(allowed)]
+    observed = observations(features, model.networks, allowed, model.own)
+    [marginals] = model.crf.predict_marginals([observed], masks)
+    probabilities = np.zeros((len(features), STATE_COUNT), np.float32)
+    probabilities[:, vocabulary.states] = marginals
+    return probabilities, observed[:, -1].copy()
 
 
 def decode(
@@ -100,9 +134,8 @@ def _credit(states: np.ndarray) -> np.ndarray:
 
 def _smoothest(credit: np.ndarray, change_cost: np.ndarray) -> np.ndarray:
     free_moves = np.zeros((credit.shape[1],) * 2, np.float32)
-    return best_path(credit, free_moves, stay=np.broadcast_to(change_cost[:, None], credit.shape))[
-        0
-    ]
+    stay = np.broadcast_to(change_cost[:, None], credit.shape)
+    return best_path(credit, free_moves, stay=stay)[0]
 
 
 def _crossing(credit: np.ndarray, path: np.ndarray, frame: int) -> float:
@@ -128,17 +161,6 @@ def _segment(
     alternatives = tuple((LABELS[states[other]], round(float(means[other]), 3)) for other in others)
     confidence = round(float(means[column]), 3)
     return Segment(start, end, LABELS[states[column]], confidence, alternatives=alternatives)
-
-
-def allowed_mask(silent: np.ndarray, pins: Sequence[Segment]) -> np.ndarray:
-    """(frames, states). A pin overrules silence."""
-    allowed = frame_masks(pins, len(silent))
-    open_frames = np.asarray(allowed.all(axis=1))
-    edges = np.flatnonzero(np.diff(silent, prepend=False, append=False))
-    for first, stop in edges.reshape(-1, 2):
-        if first == 0 or stop == len(silent) or (stop - first) * FRAME_SECONDS > _LONGEST_REST:
-            allowed[first:stop][open_frames[first:stop]] = allowed_states(NO_CHORD)
-    return allowed
 
 
 def with_pins(decoded: Sequence[Segment], pins: Sequence[Segment]) -> list[Segment]:

@@ -6,13 +6,15 @@ The user's own columns, if any, follow.
 Either way the last column tells of harmonic change, and weighs staying on the same chord.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mircrf.features.chords import SPECTRUM_VIEWS, ChordFeatures
 from mircrf.features.spectrum import BINS_PER_SEMITONE, LOWEST_NOTE, NOTE_COUNT
+from mircrf.nn.trunk import NUMPY, Array, Level, Network, Operations, Trunk, dense
 from mircrf.tasks.chords.own_features import OwnFeature
 from mircrf.tasks.chords.states import CHORDS, NO_CHORD_STATE, STATE_COUNT, TYPES, templates
 
@@ -45,21 +47,18 @@ _REPEATS = 6
 _CHANCE_LIKENESS = 0.15
 _STRENGTH = 4.0
 _FRAMES_PER_BLOCK = 256
-Array = Any  # a NumPy array or a PyTorch tensor
-Weights = Mapping[str, Array]
-# For each level: the frames that it pools, and its blocks' dilations going down and coming up.
-_LEVELS = ((1, (1,), (1,)), (2, (1, 2), (1,)), (4, (1, 2, 4, 8), ()))
-FRAME_MULTIPLE = 8
-_SPECTRUM_CHANNELS = NOTE_COUNT // 12 * BINS_PER_SEMITONE * SPECTRUM_VIEWS
-_MESSAGE_CHANNELS = 6
 _BASS, _TONE, _NO_CHORD, _CHANGE = range(len(TYPES), len(TYPES) + 4)
-_INTERVALS = (np.arange(12)[:, None] - np.arange(12)) % 12
-_CHUNK_FRAMES, _CONTEXT_FRAMES = 4096, 192
+# Blocks at the frame rate, and at a half and an eighth of it, reach about 15 s either way.
+_LEVELS = Level(1, (1,), (1,)), Level(2, (1, 2), (1,)), Level(4, (1, 2, 4, 8))
+CHROMA_TRUNK = Trunk(0, _CHANGE + 1, _LEVELS, messages=6, across=2)
+SPECTRUM_TRUNK = replace(
+    CHROMA_TRUNK, spectrum=NOTE_COUNT // 12 * BINS_PER_SEMITONE * SPECTRUM_VIEWS
+)
 
 
 def observations(
     features: ChordFeatures,
-    networks: Sequence[Weights],
+    networks: Sequence[Network],
     allowed: np.ndarray | None = None,
     own: Sequence[OwnFeature] = (),
 ) -> np.ndarray:
@@ -86,13 +85,16 @@ def observation_count(*, learned: bool) -> int:
 
 
 def _network_outputs(
-    features: ChordFeatures, networks: Sequence[Weights]
+    features: ChordFeatures, networks: Sequence[Network]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each state's probability and the log odds of a change, from the networks' mean logits."""
     scores = np.zeros((len(features), STATE_COUNT), np.float32)
     changes = np.zeros(len(features), np.float32)
-    for weights in networks:
-        score, change = run_network(weights, features)
+    for network in networks:
+        if features.spectrum is None:
+            network = replace(network, trunk=replace(network.trunk, spectrum=0))
+        given = features if network.trunk.spectrum else ChordFeatures(features.chroma)
+        score, change = network_logits(network(given, network_inputs, "edge"))
         scores += score / len(networks)
         changes += change / len(networks)
     scores -= scores.max(axis=1, keepdims=True)
@@ -101,10 +103,78 @@ def _network_outputs(
     return odds / odds.sum(axis=1, keepdims=True), changes
 
 
+def network_inputs(features: ChordFeatures) -> np.ndarray:
+    """(frames, 12, channels): bass and treble chroma, then the spectrum octave by octave."""
+    chroma = features.chroma.reshape(-1, 2, 12).swapaxes(1, 2)
+    if features.spectrum is None:
+        return chroma
+    by_note = features.spectrum.reshape(len(features), NOTE_COUNT // 12, 12, -1).swapaxes(1, 2)
+    from_c = by_note[:, (np.arange(12) - LOWEST_NOTE) % 12]
+    return np.concatenate([chroma, from_c.reshape(len(features), 12, -1)], axis=2)
+
+
+def network_logits(outputs: Array, ops: Operations = NUMPY) -> tuple[Array, Array]:
+    """From the outputs on each root, the logits of the states and of a chord change."""
+    chords = outputs[..., :_BASS].reshape(*outputs.shape[:-2], -1)
+    own = ops.concat([chords, outputs[..., _NO_CHORD].mean(-1)[..., None]], -1)
+    # Evidence for single notes is shared by all chords that hold them, which helps the rare ones.
+    notes = ops.concat([outputs[..., _BASS], outputs[..., _TONE]], -1)
+    return own + dense(notes, ops.constant(templates())), outputs[..., _CHANGE].mean(-1)
+
+
 def _pin(probabilities: np.ndarray, allowed: np.ndarray, audible: np.ndarray) -> None:
     pinned = audible & ~allowed.all(axis=1)
     kept = probabilities[pinned] * allowed[pinned]
     probabilities[pinned] = _PIN_VOTES * kept / kept.sum(axis=1, keepdims=True)
+
+
+def pool_repeats(values: np.ndarray, chroma: np.ndarray) -> np.ndarray:
+    """Average each frame's `values` with those of the frames that sound most like it.
+
+    A repeat counts by the likeness of its surroundings times that of the moment itself, so a chord
+    that differs the second time round is left alone.
+    """
+    if len(chroma) <= _NEAREST + _REPEATS:
+        return values
+    context, moment = _embedding(chroma, _CONTEXT), _embedding(chroma, _MOMENT)
+    pooled = np.empty_like(values)
+    for first in range(0, len(values), _FRAMES_PER_BLOCK):
+        frames = np.arange(first, min(first + _FRAMES_PER_BLOCK, len(values)))
+        repeats, likeness = _likeliest_repeats(context, frames)
+        local = np.einsum("fd,frd->fr", moment[frames], moment[repeats])
+        weights = _STRENGTH * np.maximum(likeness - _CHANCE_LIKENESS, 0) * np.maximum(local, 0) ** 2
+        borrowed = (weights[:, None] @ values[repeats])[:, 0]
+        pooled[frames] = (values[frames] + borrowed) / (1 + weights.sum(axis=1, keepdims=True))
+    return pooled
+
+
+def _embedding(chroma: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Unit vectors of the chroma around each frame, whose products are correlations."""
+    centred = np.pad(chroma - chroma.mean(axis=0), ((1, 1), (0, 0)))
+    smooth = centred[:-2] + centred[1:-1] + centred[2:]
+    around = np.arange(len(chroma))[:, None] + offsets
+    stacked = smooth.take(around, axis=0, mode="clip").reshape(len(chroma), -1)
+    stacked /= np.linalg.norm(stacked, axis=1, keepdims=True) + 1e-6
+    return stacked
+
+
+def _likeliest_repeats(context: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each of `frames`, the highest peaks of likeness elsewhere: where, and how high."""
+    low, high = max(frames[0] - _FARTHEST, 0), min(frames[-1] + _FARTHEST, len(context))
+    likeness = context[frames] @ context[low:high].T
+    wanted = np.abs(frames[:, None] - np.arange(low, high)) >= _NEAREST
+    wanted[:, 1:] &= likeness[:, 1:] > likeness[:, :-1]
+    wanted[:, :-1] &= likeness[:, :-1] >= likeness[:, 1:]
+    likeness *= wanted
+    best = np.empty((len(frames), _REPEATS), int)
+    heights = np.empty(best.shape, likeness.dtype)
+    rows = np.arange(len(frames))
+    # For so few, repeated argmax is several times quicker than argpartition.
+    for rank in range(_REPEATS):
+        best[:, rank] = columns = likeness.argmax(axis=1)
+        heights[:, rank] = likeness[rows, columns]
+        likeness[rows, columns] = 0
+    return low + best, heights
 
 
 def _mean(chroma: np.ndarray, first: int, stop: int) -> np.ndarray:
@@ -192,179 +262,3 @@ def _numbered(indices: np.ndarray) -> np.ndarray:
     """Close the gaps between the indices in use, leaving -1 as it is."""
     used = np.unique(indices[indices >= 0])
     return np.where(indices >= 0, np.searchsorted(used, indices), -1)
-
-
-def pool_repeats(values: np.ndarray, chroma: np.ndarray) -> np.ndarray:
-    """Average each frame's `values` with those of the frames that sound most like it.
-
-    A repeat counts by the likeness of its surroundings times that of the moment itself, so a chord
-    that differs the second time round is left alone.
-    """
-    if len(chroma) <= _NEAREST + _REPEATS:
-        return values
-    context, moment = _embedding(chroma, _CONTEXT), _embedding(chroma, _MOMENT)
-    pooled = np.empty_like(values)
-    for first in range(0, len(values), _FRAMES_PER_BLOCK):
-        frames = np.arange(first, min(first + _FRAMES_PER_BLOCK, len(values)))
-        repeats, likeness = _likeliest_repeats(context, frames)
-        local = np.einsum("fd,frd->fr", moment[frames], moment[repeats])
-        weights = _STRENGTH * np.maximum(likeness - _CHANCE_LIKENESS, 0) * np.maximum(local, 0) ** 2
-        borrowed = (weights[:, None] @ values[repeats])[:, 0]
-        pooled[frames] = (values[frames] + borrowed) / (1 + weights.sum(axis=1, keepdims=True))
-    return pooled
-
-
-def _embedding(chroma: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Unit vectors of the chroma around each frame, whose products are correlations."""
-    centred = np.pad(chroma - chroma.mean(axis=0), ((1, 1), (0, 0)))
-    smooth = centred[:-2] + centred[1:-1] + centred[2:]
-    around = np.arange(len(chroma))[:, None] + offsets
-    stacked = smooth.take(around, axis=0, mode="clip").reshape(len(chroma), -1)
-    stacked /= np.linalg.norm(stacked, axis=1, keepdims=True) + 1e-6
-    return stacked
-
-
-def _likeliest_repeats(context: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each of `frames`, the highest peaks of likeness elsewhere: where, and how high."""
-    low, high = max(frames[0] - _FARTHEST, 0), min(frames[-1] + _FARTHEST, len(context))
-    likeness = context[frames] @ context[low:high].T
-    wanted = np.abs(frames[:, None] - np.arange(low, high)) >= _NEAREST
-    wanted[:, 1:] &= likeness[:, 1:] > likeness[:, :-1]
-    wanted[:, :-1] &= likeness[:, :-1] >= likeness[:, 1:]
-    likeness *= wanted
-    best = np.empty((len(frames), _REPEATS), int)
-    heights = np.empty(best.shape, likeness.dtype)
-    rows = np.arange(len(frames))
-    # For so few, repeated argmax is several times quicker than argpartition.
-    for rank in range(_REPEATS):
-        best[:, rank] = columns = likeness.argmax(axis=1)
-        heights[:, rank] = likeness[rows, columns]
-        likeness[rows, columns] = 0
-    return low + best, heights
-
-
-def weight_shapes(channels: int, *, hears_spectrum: bool) -> dict[str, tuple[int, ...]]:
-    shapes: dict[str, tuple[int, ...]] = {"chroma": (12 * 2, channels), "bias": (channels,)}
-    if hears_spectrum:
-        shapes |= {
-            "spectrum.in": (_SPECTRUM_CHANNELS, channels),
-            "spectrum.bias": (channels,),
-            "spectrum.send": (channels, _MESSAGE_CHANNELS),
-            "spectrum.receive": (12 * _MESSAGE_CHANNELS, channels),
-        }
-    for level, (_, down, up) in enumerate(_LEVELS):
-        for block in range(len(down) + len(up)):
-            shapes |= {
-                f"{level}.{block}.time": (3 * channels, channels),
-                f"{level}.{block}.send": (channels, _MESSAGE_CHANNELS),
-                f"{level}.{block}.receive": (12 * _MESSAGE_CHANNELS, channels),
-                f"{level}.{block}.bias": (channels,),
-                f"{level}.{block}.out": (channels, channels),
-            }
-    return shapes | {"head": (channels, _CHANGE + 1), "head.bias": (_CHANGE + 1,)}
-
-
-class NumpyOperations:
-    """The few operations that the two array libraries spell differently."""
-
-    constant: Any = staticmethod(np.asarray)
-    concat: Any = staticmethod(np.concatenate)
-
-    def relu(self, x: Array) -> Array:
-        return np.maximum(x, 0, out=x)
-
-    def dense(self, x: Array, weight: Array) -> Array:
-        return (x.reshape(-1, x.shape[-1]) @ weight).reshape(*x.shape[:-1], -1)
-
-    def along_time(self, x: Array, weight: Array, bias: Array, dilation: int) -> Array:
-        """A convolution with three taps; `weight` stacks those of before, now and after."""
-        before, now, after = np.split(weight, 3)
-        result = self.dense(x, now) + bias
-        if dilation < len(x):
-            result[dilation:] += self.dense(x[:-dilation], before)
-            result[:-dilation] += self.dense(x[dilation:], after)
-        return result
-
-
-def forward(
-    weights: Weights, chroma: Array, spectrum: Array | None, ops: NumpyOperations
-) -> tuple[Array, Array]:
-    """Logits of the states (frames, ..., states) and of a chord change (frames, ...).
-
-    The inputs come from `network_inputs`, and have a multiple of `FRAME_MULTIPLE` frames.
-    """
-    hidden = _across_roots(chroma, weights["chroma"], ops) + weights["bias"]
-    if spectrum is not None:
-        notes = ops.relu(ops.dense(spectrum, weights["spectrum.in"]) + weights["spectrum.bias"])
-        hidden = hidden + notes + _exchange(notes, weights, "spectrum", ops)
-    out = ops.dense(_level(hidden, weights, 0, ops), weights["head"]) + weights["head.bias"]
-    chords = out[..., :_BASS].reshape(*out.shape[:-2], -1)
-    own = ops.concat([chords, out[..., _NO_CHORD].mean(-1)[..., None]], -1)
-    # Evidence for single notes is shared by all chords that hold them, which helps the rare ones.
-    notes = ops.concat([out[..., _BASS], out[..., _TONE]], -1)
-    return own + ops.dense(notes, ops.constant(templates())), out[..., _CHANGE].mean(-1)
-
-
-def _level(hidden: Array, weights: Weights, level: int, ops: NumpyOperations) -> Array:
-    _, down, up = _LEVELS[level]
-    for block, dilation in enumerate(down):
-        hidden = _block(hidden, weights, f"{level}.{block}", dilation, ops)
-    if level + 1 < len(_LEVELS):
-        grouped = hidden.reshape(-1, _LEVELS[level + 1][0], *hidden.shape[1:])
-        pooled = grouped.mean(1)
-        context = _level(pooled, weights, level + 1, ops) - pooled
-        hidden = (grouped + context[:, None]).reshape(hidden.shape)
-    for block, dilation in enumerate(up, start=len(down)):
-        hidden = _block(hidden, weights, f"{level}.{block}", dilation, ops)
-    return hidden
-
-
-def _block(
-    hidden: Array, weights: Weights, name: str, dilation: int, ops: NumpyOperations
-) -> Array:
-    nearby = ops.along_time(hidden, weights[f"{name}.time"], weights[f"{name}.bias"], dilation)
-    mixed = ops.relu(nearby + _exchange(hidden, weights, name, ops))
-    return hidden + ops.dense(mixed, weights[f"{name}.out"])
-
-
-def _exchange(hidden: Array, weights: Weights, name: str, ops: NumpyOperations) -> Array:
-    """Roots hear each other through a few channels, at a fraction of the cost of all of them."""
-    return _across_roots(
-        ops.dense(hidden, weights[f"{name}.send"]), weights[f"{name}.receive"], ops
-    )
-
-
-def _across_roots(x: Array, weight: Array, ops: NumpyOperations) -> Array:
-    """A circular convolution: root r weighs pitch class p by the weights of interval p - r."""
-    inputs, outputs = x.shape[-1], weight.shape[-1]
-    circulant = weight.reshape(12, inputs, outputs)[ops.constant(_INTERVALS)].swapaxes(1, 2)
-    flat = ops.dense(x.reshape(*x.shape[:-2], -1), circulant.reshape(12 * inputs, 12 * outputs))
-    return flat.reshape(*x.shape[:-1], outputs)
-
-
-def network_inputs(features: ChordFeatures) -> tuple[np.ndarray, np.ndarray | None]:
-    """Chroma and spectrum as (frames, 12, channels); octaves become channels."""
-    chroma = features.chroma.reshape(-1, 2, 12).swapaxes(1, 2)
-    if features.spectrum is None:
-        return chroma, None
-    by_note = features.spectrum.reshape(len(features), NOTE_COUNT // 12, 12, -1).swapaxes(1, 2)
-    from_c = by_note[:, (np.arange(12) - LOWEST_NOTE) % 12]
-    return chroma, from_c.reshape(len(features), 12, -1)
-
-
-def run_network(weights: Weights, features: ChordFeatures) -> tuple[np.ndarray, np.ndarray]:
-    """`forward` for one recording of any length, in chunks that keep memory flat."""
-    if "spectrum.in" not in weights:
-        features = ChordFeatures(features.chroma)
-    scores, changes = [], []
-    for start in range(0, len(features), _CHUNK_FRAMES):
-        first = max(start - _CONTEXT_FRAMES, 0)
-        stop = min(start + _CHUNK_FRAMES + _CONTEXT_FRAMES, len(features))
-        frames = np.arange(first, stop + -stop % FRAME_MULTIPLE).clip(max=stop - 1)
-        chroma, spectrum = network_inputs(features[frames])
-        spectrum = None if spectrum is None else spectrum.astype(np.float32, copy=False)
-        score, change = forward(weights, chroma, spectrum, NumpyOperations())
-        wanted = slice(start - first, min(start + _CHUNK_FRAMES, stop) - first)
-        scores.append(score[wanted])
-        changes.append(change[wanted])
-    return np.concatenate(scores), np.concatenate(changes)

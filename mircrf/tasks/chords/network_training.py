@@ -1,10 +1,9 @@
 """Fitting a chord network with PyTorch, on random excerpts varied in tempo, pitch and tone."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -12,30 +11,25 @@ from torch.nn import functional
 
 from mircrf.features.chords import ChordFeatures
 from mircrf.features.spectrum import BINS_PER_SEMITONE
-from mircrf.nn.training import Muon
+from mircrf.nn.training import TORCH, descend, initial_weights
+from mircrf.nn.trunk import Network, Trunk, Weights, forward
 from mircrf.tasks.chords.feature_functions import (
-    Array,
-    NumpyOperations,
-    forward,
+    CHROMA_TRUNK,
+    SPECTRUM_TRUNK,
     network_inputs,
-    weight_shapes,
+    network_logits,
 )
 from mircrf.tasks.chords.states import TYPES, allowed_states, frame_labels
 from mircrf.tasks.chords.training import Example, NetworkSettings
 
 _MAX_SHIFT = 4  # semitones
 _EXCERPT_FRAMES, _EXCERPTS = 192, 12
-_WARM_UP_STEPS, _REPORT_EVERY = 50, 250
-_CHANGE_WEIGHT = 1.0
-logger = logging.getLogger("mircrf")
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Arrays of (frames, excerpts, ...). `change` is NaN where the labels do not tell."""
+class Batch(NamedTuple):
+    """Arrays of (excerpts, frames, ...). `change` is NaN where the labels do not tell."""
 
-    chroma: np.ndarray
-    spectrum: np.ndarray | None
+    inputs: np.ndarray
     allowed: np.ndarray
     change: np.ndarray
 
@@ -84,14 +78,13 @@ class ExcerptSampler:
 
 def make_batch(excerpts: Sequence[tuple[ChordFeatures, np.ndarray]]) -> Batch:
     """Stack excerpts, which either all have a spectrum or all lack one."""
-    chromas, spectra = zip(*(network_inputs(features) for features, _ in excerpts), strict=True)
-    allowed = np.stack([mask for _, mask in excerpts], axis=1)
+    inputs = np.stack([network_inputs(features) for features, _ in excerpts], dtype=np.float32)
+    allowed = np.stack([mask for _, mask in excerpts])
     known = ~np.asarray(allowed.all(axis=2))
     change = np.full(known.shape, np.nan, np.float32)
-    differs = ~(allowed[1:] & allowed[:-1]).any(axis=2)
-    change[1:] = np.where(known[1:] & known[:-1], differs, np.nan)
-    spectrum = None if spectra[0] is None else np.stack(spectra, axis=1)
-    return Batch(np.stack(chromas, axis=1), spectrum, allowed, change)
+    differs = ~(allowed[:, 1:] & allowed[:, :-1]).any(axis=2)
+    change[:, 1:] = np.where(known[:, 1:] & known[:, :-1], differs, np.nan)
+    return Batch(inputs, allowed, change)
 
 
 def _vary_chroma(chroma: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -111,84 +104,44 @@ def _transposed(
     return ChordFeatures(chroma, spectrum), allowed
 
 
-class TorchOperations(NumpyOperations):
-    constant: Any = staticmethod(torch.from_numpy)
-    concat: Any = staticmethod(torch.cat)
-
-    def relu(self, x: Array) -> Array:
-        return x.relu_()
-
-    def along_time(self, x: Array, weight: Array, bias: Array, dilation: int) -> Array:
-        channels = x.shape[-1]
-        image = x.reshape(1, len(x), -1, channels).permute(0, 3, 1, 2)
-        kernel = weight.reshape(3, 1, channels, -1).permute(3, 2, 0, 1)
-        result = functional.conv2d(image, kernel, bias, 1, (dilation, 0), (dilation, 1))
-        return result.permute(0, 2, 3, 1).reshape(x.shape)
-
-
 def train_network(
     corpora: Mapping[str, Sequence[Example]],
     settings: NetworkSettings,
     seed: int,
     stop: Event | None = None,
-) -> dict[str, np.ndarray]:
-    """Weights for `run_network`, fitted on the corpora in the proportions of `settings.mix`."""
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
+) -> Network:
+    """Fit on the corpora in the proportions of `settings.mix`."""
     rng = np.random.default_rng(seed)
-    weights = _initial_weights(settings, rng)
-    matrices = [name for name in weights if not name.endswith(("bias", "head"))]
-    muon = Muon([weights[name] for name in matrices], settings.weight_decay)
-    adam = torch.optim.Adam([weights[name] for name in weights if name not in matrices])
+    trunk = replace(
+        SPECTRUM_TRUNK if settings.spectrum else CHROMA_TRUNK, channels=settings.channels
+    )
     samplers = [
         ExcerptSampler(corpora[name], with_spectrum=settings.spectrum) for name in settings.mix
     ]
     shares = np.array(list(settings.mix.values())) / sum(settings.mix.values())
-    recent = 0.0
-    for step in range(settings.steps):
-        if stop and stop.is_set():
-            raise KeyboardInterrupt
+
+    def loss(weights: Weights) -> Any:
         chosen = rng.choice(len(samplers), _EXCERPTS, p=shares)
         excerpts = [samplers[index].draw(_EXCERPT_FRAMES, rng) for index in chosen]
-        for lacks_spectrum in (False, True):
-            if alike := [e for e in excerpts if (e[0].spectrum is None) == lacks_spectrum]:
-                loss = _loss(weights, make_batch(alike), rng) * len(alike) / _EXCERPTS
-                loss.backward()
-                recent += loss.item() / _REPORT_EVERY
-        # A short warm-up, a plateau, then a straight descent to zero.
-        pace = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / settings.steps) / 0.7)
-        rate = adam.param_groups[0]["lr"] = pace * settings.learning_rate
-        adam.step()
-        adam.zero_grad()
-        muon.step(rate)
-        if (step + 1) % _REPORT_EVERY == 0:
-            logger.info("network step %d of %d: loss %.3f", step + 1, settings.steps, recent)
-            recent = 0.0
-    torch.set_flush_denormal(False)
-    return {name: weight.detach().numpy() for name, weight in weights.items()}
+        return sum(
+            _loss(layout, weights, make_batch(alike), rng) * len(alike) / _EXCERPTS
+            for layout, lacks_spectrum in ((trunk, False), (replace(trunk, spectrum=0), True))
+            if (alike := [e for e in excerpts if (e[0].spectrum is None) == lacks_spectrum])
+        )
+
+    start = initial_weights(trunk, rng, gain=0.8, residual_gain=0.2)
+    schedule: dict[str, Any] = {"warm_up": 50, "cooling": 0.7, "stop": stop}
+    return Network(trunk, descend("chord", loss, start, settings, settings.steps, **schedule))
 
 
-def _initial_weights(settings: NetworkSettings, rng: np.random.Generator) -> dict[str, Any]:
-    weights = {}
-    for name, shape in weight_shapes(settings.channels, hears_spectrum=settings.spectrum).items():
-        # Small outputs start every block near the identity, so no normalisation is needed.
-        gain = 0.0 if name.endswith("bias") else 0.2 if name.endswith(("out", "head")) else 0.8
-        values = rng.normal(0, gain / np.sqrt(shape[0]), shape)
-        weights[name] = torch.tensor(values, dtype=torch.float32, requires_grad=True)
-    return weights
-
-
-def _loss(weights: Mapping[str, Any], batch: Batch, rng: np.random.Generator) -> Any:
+def _loss(trunk: Trunk, weights: Weights, batch: Batch, rng: np.random.Generator) -> Any:
     """-log P(any allowed state), plus the cross-entropy of the chord changes."""
-    spectrum = None
-    if batch.spectrum is not None:
-        # A gain for each excerpt and channel stands in for other instruments and equipment.
-        gains = rng.lognormal(0, 0.15, (batch.spectrum.shape[1], 1, batch.spectrum.shape[3]))
-        spectrum = torch.from_numpy(batch.spectrum).float() * torch.from_numpy(gains).float()
-    scores, change = forward(weights, torch.from_numpy(batch.chroma), spectrum, TorchOperations())
-    allowed = (scores.softmax(-1) * torch.from_numpy(batch.allowed)).sum(-1)
-    target = torch.from_numpy(batch.change)
+    # A gain for each excerpt and channel stands in for other instruments and equipment.
+    gains = rng.lognormal(0, 0.15, (len(batch.inputs), 1, 1, trunk.spectrum))
+    batch.inputs[..., trunk.across :] *= gains.astype(np.float32)
+    inputs, allowed, target = map(torch.from_numpy, batch)
+    scores, change = network_logits(forward(trunk, weights, inputs, TORCH), TORCH)
     errors = functional.binary_cross_entropy_with_logits(
         change, target.nan_to_num(), ~target.isnan()
     )
-    return _CHANGE_WEIGHT * errors - (allowed + 1e-6).log().mean()
+    return errors - ((scores.softmax(-1) * allowed).sum(-1) + 1e-6).log().mean()

@@ -8,6 +8,7 @@ import numpy as np
 
 from mircrf.errors import InputError
 from mircrf.features.chords import ChordFeatures
+from mircrf.storage.model_file import Arrays, Header
 
 Function = Callable[[ChordFeatures], Any]
 
@@ -18,13 +19,21 @@ class OwnFeature:
 
     name: str
     width: int
-    function: Function
+    function: Function | None = None  # a model file only names it
 
     @classmethod
     def measured(cls, name: str, function: Function, sample: ChordFeatures) -> Self:
         return cls(name, _columns(name, function, sample).shape[1], function)
 
+    def get_state(self) -> tuple[Header, Arrays]:
+        return {"name": self.name, "width": self.width}, {}
+
+    @classmethod
+    def from_state(cls, header: Header, arrays: Arrays) -> Self:
+        return cls(str(header["name"]), int(header["width"]))
+
     def columns(self, features: ChordFeatures) -> np.ndarray:
+        assert self.function is not None
         columns = _columns(self.name, self.function, features)
         if columns.shape[1] != self.width:
             raise InputError(f"{self.name}: gave {columns.shape[1]} columns, not {self.width}")

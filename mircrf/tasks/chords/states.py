@@ -116,3 +116,7 @@ def vocabulary_named(name: str) -> Vocabulary:
     if name not in _REDUCTIONS:
         raise InputError(f"unknown vocabulary {name!r}; choose from {', '.join(_REDUCTIONS)}")
     return Vocabulary(_REDUCTIONS[name])
+
+
+def state_labels(vocabulary: str) -> list[str]:
+    return [LABELS[state] for state in vocabulary_named(vocabulary).states]

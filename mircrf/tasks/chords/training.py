@@ -11,11 +11,17 @@ from mircrf.crf import ChainCRF
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.chords import FRAME_SECONDS, ChordFeatures
 from mircrf.music.segment import Segment
-from mircrf.storage.model_file import Arrays
+from mircrf.nn.trunk import Network
 from mircrf.tasks.chords.feature_functions import observations, starting_weights, tying
-from mircrf.tasks.chords.model import ChordModel, state_labels
+from mircrf.tasks.chords.model import ChordModel
 from mircrf.tasks.chords.own_features import OwnFeature
-from mircrf.tasks.chords.states import allowed_states, frame_masks, templates, vocabulary_named
+from mircrf.tasks.chords.states import (
+    allowed_states,
+    frame_masks,
+    state_labels,
+    templates,
+    vocabulary_named,
+)
 
 _LAGS = np.arange(-0.5, 0.5, 0.01)
 NO_LABELS = "no chord labels to train on: they are all X, or lie outside the audio"
@@ -99,7 +105,7 @@ class Design:
     """All of a chord model but the weights of its CRF."""
 
     vocabulary: str
-    networks: Sequence[Arrays] = ()
+    networks: Sequence[Network] = ()
     own: Sequence[OwnFeature] = ()
 
     def options(self) -> dict[str, Any]:
@@ -124,7 +130,7 @@ class Design:
         return observed, allowed
 
     def model(self, crf: ChainCRF) -> ChordModel:
-        return ChordModel(crf, list(self.networks), self.vocabulary, own=self.own)
+        return ChordModel(crf, self.networks, self.vocabulary, own=self.own)
 
     def _layout(self) -> dict[str, Any]:
         states, widths = vocabulary_named(self.vocabulary).states, [f.width for f in self.own]
@@ -133,7 +139,7 @@ class Design:
 
 def train_model(
     examples: Sequence[Example],
-    networks: list[Arrays],
+    networks: Sequence[Network],
     model: ModelSettings,
     trainer: TrainerSettings,
     seed: int = 0,

@@ -30,7 +30,7 @@ def track_emotion(audio: Audio, sr: float | None = None, *, model: PathLike) -> 
 
 
 def track_with(model: EmotionModel, audio: Audio, sr: float | None = None) -> Emotion:
-    frames = mood_frames(audio, sr)
+    frames = mood_frames(audio, sr, model.front_end)
     mean, deviation = model(step_features(frames))
     return Emotion(
         times=step_times(len(mean)),

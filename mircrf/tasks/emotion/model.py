@@ -1,20 +1,19 @@
 """An emotion model: a regression for each second, smoothed by a continuous or a chain CRF."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from mircrf.crf import ChainCRF, ContinuousCRF
-from mircrf.features.mood import COLUMNS, SETTINGS, MoodFrames
+from mircrf.features import FrontEnd
+from mircrf.features.mood import MOOD_FRONT_END, MoodFrames
 from mircrf.features.scaling import Scaling
-from mircrf.storage.atomic import PathLike
-from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
+from mircrf.storage.model_file import Arrays, Header, StoredModel, nested, within
 
 _LEVELS = 7  # of valence, and of arousal
 _GUESS_L2 = 30  # a weight for each cell needs a stronger pull than the few of the moves
-FORMAT_VERSION = 1
 _REACH_SECONDS = 2
 
 
@@ -37,15 +36,9 @@ class Continuous:
         [(mean, variance)] = self.crf.predict_marginals([guesses])
         return Trajectory(mean, np.sqrt(variance))
 
-    def state(self) -> tuple[dict[str, Any], Arrays]:
-        return self.crf._get_state()
-
-    @classmethod
-    def from_state(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        crf = ContinuousCRF._from_state(header, arrays)
-        if (crf.n_features_, crf.output_shape_) != (2, (2,)):
+    def check(self) -> None:
+        if (self.crf.n_features_, self.crf.output_shape_) != (2, (2,)):
             raise ValueError("its CRF is not one of valence and arousal")
-        return cls(crf)
 
 
 @dataclass(frozen=True)
@@ -84,16 +77,9 @@ class Chain:
         mean, square = marginals @ self.moments[:, 0], marginals @ self.moments[:, 1]
         return Trajectory(mean, np.sqrt(np.maximum(square - mean**2, 0)))
 
-    def state(self) -> tuple[dict[str, Any], Arrays]:
-        header, arrays = self.crf._get_state()
-        return header, arrays | {"moments": self.moments}
-
-    @classmethod
-    def from_state(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        crf = ChainCRF._from_state(header, arrays)
-        if (crf.n_features_, arrays["moments"].shape) != (2, (len(crf.labels_), 2, 2)):
+    def check(self) -> None:
+        if (self.crf.n_features_, self.moments.shape) != (2, (len(self.crf.labels_), 2, 2)):
             raise ValueError("its CRF is not one of valence and arousal")
-        return cls(crf, arrays["moments"])
 
 
 SMOOTHERS: dict[str, type[Continuous] | type[Chain]] = {"chain": Chain, "continuous": Continuous}
@@ -128,15 +114,27 @@ class Regression:
         return self.scaling(features) @ self.weights[:-1] + self.weights[-1]
 
 
+def _from_format_1(header: Header, arrays: Arrays) -> None:
+    header["front_end"], header["smoother"] = header["features"], {"crf": header["crf"]}
+    header["regression"], header["scaling"] = {"scaling": {}}, {}
+    for old, new in (("feature_scaling", "regression/scaling"), ("guess_scaling", "scaling")):
+        arrays[f"{new}/mean"], arrays[f"{new}/deviation"] = arrays[old]
+    arrays["regression/weights"] = arrays["regression"]
+    if header["type"] == "chain":
+        arrays["smoother/moments"] = arrays.pop("crf/moments")
+    arrays |= nested("smoother/crf", within("crf", arrays))
+
+
 @dataclass(frozen=True)
-class EmotionModel:
-    """`scaling` is that of the guesses. `provenance` records what the model was made from."""
+class EmotionModel(StoredModel):
+    """`scaling` is that of the guesses. `fit` gives it no front end."""
+
+    TASK, UPGRADES = "emotion", (_from_format_1,)
 
     regression: Regression
     scaling: Scaling
-    kind: str
     smoother: Continuous | Chain
-    provenance: dict[str, Any] = field(default_factory=dict)
+    front_end: FrontEnd[MoodFrames] | None = MOOD_FRONT_END  # None if fitted on a plain table
 
     @classmethod
     def fit(
@@ -149,39 +147,15 @@ class EmotionModel:
         guesses = list(map(regression, features))
         scaling = Scaling.of(np.concatenate(guesses))
         smoother = SMOOTHERS[kind].fit([scaling(guess) for guess in guesses], ratings)
-        return cls(regression, scaling, kind, smoother)
+        return cls(regression, scaling, smoother, front_end=None)
 
     def __call__(self, features: np.ndarray) -> Trajectory:
         return self.smoother(self.scaling(self.regression(features)))
 
-    def save(self, path: PathLike) -> None:
-        crf_header, crf_arrays = self.smoother.state()
-        header = {
-            "features": SETTINGS,
-            "type": self.kind,
-            "provenance": self.provenance,
-            "crf": crf_header,
-        }
-        arrays = {
-            "feature_scaling": np.array(self.regression.scaling),
-            "regression": self.regression.weights,
-            "guess_scaling": np.array(self.scaling),
-            **nested("crf", crf_arrays),
-        }
-        write_model(path, header, arrays, task="emotion", version=FORMAT_VERSION)
+    def check(self) -> None:
+        rows = len(self.regression.scaling.mean) + 1
+        if self.regression.weights.shape != (rows, 2) or len(self.scaling.mean) != 2:
+            raise ValueError("its regression expects other features")
 
 
-def load_model(path: PathLike) -> EmotionModel:
-    return read_model(path, _build, task="emotion", version=FORMAT_VERSION)
-
-
-def _build(header: dict[str, Any], arrays: Arrays) -> EmotionModel:
-    if header["features"] != SETTINGS:
-        raise ValueError(f"it needs the features {header['features']}")
-    weights = arrays["regression"].astype(float)
-    if weights.shape != (COLUMNS + 1, 2):
-        raise ValueError("its regression expects other features")
-    regression = Regression(Scaling.from_array(arrays["feature_scaling"], COLUMNS), weights)
-    smoother = SMOOTHERS[header["type"]].from_state(header["crf"], within("crf", arrays))
-    scaling = Scaling.from_array(arrays["guess_scaling"], 2)
-    return EmotionModel(regression, scaling, header["type"], smoother, header["provenance"])
+load_model = EmotionModel.load

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mircrf.features import FrontEnd
 from mircrf.music.passage import Passage
 
 Cutter = Callable[[Passage], tuple[Passage, np.ndarray]]
@@ -260,3 +261,12 @@ def _timing(table: _Table) -> np.ndarray:
         np.full(table.size, np.isfinite(passage.fifths).any()),
     ]
     return np.column_stack([*metre, *others])
+
+
+def framed_notes(passage: Passage, cut: Cutter = cut_frames) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds of the frames, and their features."""
+    passage, bounds = cut(passage)
+    return bounds, note_features(passage, bounds)
+
+
+NOTE_FRONT_END = FrontEnd("notes", 1, framed_notes).register()

@@ -10,10 +10,10 @@ from torch.nn import functional
 
 from mircrf.music.passage import Passage
 from mircrf.music.timeline import Timeline
-from mircrf.nn.training import descend
-from mircrf.nn.trunk import NetworkSettings, Weights
-from mircrf.tasks.harmony.evidence import GROUP, Library, forward, network_shapes
-from mircrf.tasks.harmony.front_end import cut_frames, note_features
+from mircrf.nn.training import TORCH, descend, initial_weights
+from mircrf.nn.trunk import Network, Trunk, Weights, forward
+from mircrf.tasks.harmony.evidence import GROUP, TRUNK, network_logits
+from mircrf.tasks.harmony.front_end import NOTE_FRONT_END
 from mircrf.tasks.harmony.states import UNKNOWN, frame_targets
 from mircrf.tasks.harmony.training import Example, FeatureSettings
 
@@ -25,30 +25,20 @@ _ONSETS_A_SECOND = (2.0, 9.0)
 
 def train_network(
     examples: Sequence[Example], shares: Sequence[float], settings: FeatureSettings, seed: int
-) -> dict[str, np.ndarray]:
+) -> Network:
     """`shares` says how often each example is drawn, relative to the others."""
-    rng = np.random.default_rng(seed)
-    shapes = network_shapes(settings.channels)
-    start = {name: _initial(name, shape, rng) for name, shape in shapes.items()}
+    rng, trunk = np.random.default_rng(seed), replace(TRUNK, channels=settings.channels)
+    start = initial_weights(trunk, rng, residual_gain=0.2)
     pool = min(_SHUFFLED_FRAMES, settings.steps * _EXCERPTS * _FRAMES)
     batches = _batches(examples, shares, pool, rng)
-    descent = NetworkSettings(
-        learning_rate=settings.learning_rate, weight_decay=settings.weight_decay
+    trained = descend(
+        "harmony",
+        lambda weights: _loss(trunk, weights, *next(batches)),
+        start,
+        settings,
+        settings.steps,
     )
-    weights = descend(
-        "harmony", lambda weights: _loss(weights, *next(batches)), start, descent, settings.steps
-    )
-    # Half precision halves the model's file.
-    return {name: weight.astype(np.float16) for name, weight in weights.items()}
-
-
-def _initial(name: str, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Every block starts close to doing nothing."""
-    if len(shape) == 1:
-        return np.zeros(shape)
-    return (
-        rng.normal(size=shape) * (0.2 if name.endswith(("output", "head")) else 1) / shape[0] ** 0.5
-    )
+    return Network(trunk, trained).in_half_precision()
 
 
 def _batches(
@@ -76,27 +66,20 @@ def _pieces(
         turns = np.floor(shares / shares.max() + rng.random(len(shares))).astype(int)
         for index in rng.permutation(np.repeat(np.arange(len(examples)), turns)):
             passage, analysis = random_form(examples[index], rng)
-            passage, bounds = cut_frames(passage)
+            bounds, features = NOTE_FRONT_END(passage)
             chords, basses, keys = frame_targets(analysis, bounds)
             change = (chords != np.roll(chords, 1)) | (basses != np.roll(basses, 1))
             targets = np.column_stack([chords, basses, keys, np.where(basses < 0, UNKNOWN, change)])
             yield (
-                np.pad(note_features(passage, bounds), [(0, GROUP), (0, 0), (0, 0)]),
+                np.pad(features, [(0, GROUP), (0, 0), (0, 0)]),
                 np.pad(targets, [(0, GROUP), (0, 0)], constant_values=UNKNOWN),
             )
 
 
-def _convolve(hidden: Any, taps: Any, dilation: int) -> Any:
-    kernel = taps.reshape(3, 1, -1, taps.shape[1]).permute(3, 2, 0, 1)
-    spacing = {"padding": (dilation, 0), "dilation": (dilation, 1)}
-    return functional.conv2d(hidden.movedim(3, 1), kernel, **spacing).movedim(1, 3)
-
-
-TORCH = Library(torch.from_numpy, torch.relu_, _convolve)
-
-
-def _loss(weights: Weights, features: np.ndarray, targets: np.ndarray) -> Any:
-    *heads, change = forward(weights, torch.from_numpy(features), TORCH)
+def _loss(trunk: Trunk, weights: Weights, features: np.ndarray, targets: np.ndarray) -> Any:
+    *heads, change = network_logits(
+        forward(trunk, weights, torch.from_numpy(features), TORCH), TORCH
+    )
     heads.append(torch.stack([torch.zeros_like(change), change], dim=-1))
     errors = (
         functional.cross_entropy(

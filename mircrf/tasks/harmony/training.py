@@ -10,11 +10,11 @@ from mircrf.crf import LogisticRegression
 from mircrf.errors import InputError
 from mircrf.music.passage import Passage
 from mircrf.music.timeline import Timeline
-from mircrf.storage.model_file import Arrays
+from mircrf.nn.trunk import Network
 from mircrf.tasks.harmony import feature_functions as functions
 from mircrf.tasks.harmony.decoding import changes, decode_chords, decode_inversions
-from mircrf.tasks.harmony.evidence import LINEAR_SHAPES, linear_inputs, linear_tying
-from mircrf.tasks.harmony.front_end import Cutter, note_features
+from mircrf.tasks.harmony.evidence import LINEAR_SHAPES, MaxEnt, linear_inputs, linear_tying
+from mircrf.tasks.harmony.front_end import NOTE_FRONT_END, Cutter
 from mircrf.tasks.harmony.model import HarmonyModel, observe
 from mircrf.tasks.harmony.states import BASSES, UNKNOWN, frame_targets
 
@@ -44,8 +44,8 @@ class FeatureSettings:
     weight_decay: float = 0.1
 
     def __post_init__(self) -> None:
-        if min(self.channels, self.steps) < 1:
-            raise InputError("channels and steps must be at least 1")
+        if min(self.channels, self.steps) < 1 or not self.learning_rate:
+            raise InputError("channels and steps must be at least 1, and learning_rate above 0")
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,10 @@ class TrainerSettings:
 
 
 def fit_crfs(
-    weights: Arrays, examples: Sequence[Example], settings: TrainerSettings
+    scorer: Network | MaxEnt, examples: Sequence[Example], settings: TrainerSettings
 ) -> HarmonyModel:
-    """The `examples` should be new to the `weights`, or the CRFs will trust those too far."""
-    pieces = [observe(weights, example.passage) for example in examples]
+    """The `examples` should be new to the `scorer`, or the CRFs will trust it too far."""
+    pieces = [observe(scorer, example.passage) for example in examples]
     targets = [
         frame_targets(e.analyses[0], p.bounds) for e, p in zip(examples, pieces, strict=True)
     ]
@@ -91,7 +91,7 @@ def fit_crfs(
         observations.append(functions.key_observations(piece, found, firsts))
         keys.append(_spaced(target.keys[firsts], LABEL_EVERY["keys"]))
     key_crf = _fitted(functions.key_crf(), observations, keys, settings, trust=0.3, staying=4.0)
-    return HarmonyModel(weights, chord_crf, inversion_crf, key_crf)
+    return HarmonyModel(scorer, chord_crf, inversion_crf, key_crf)
 
 
 def _fitted(
@@ -129,13 +129,13 @@ def _inversions_allowed(chords: np.ndarray, basses: np.ndarray) -> np.ndarray:
 
 def fit_linear(
     examples: Sequence[Example], cut: Cutter, settings: TrainerSettings, seed: int
-) -> dict[str, np.ndarray]:
+) -> MaxEnt:
     """A logistic regression for each of chord, bass and key, on frames drawn evenly by piece."""
     rng, rows, answers = np.random.default_rng(seed), [], []
     for example in examples:
-        passage, bounds = cut(example.passage)
+        bounds, notes = NOTE_FRONT_END(example.passage, cut)
         drawn = rng.permutation(len(bounds) - 1)[: settings.max_frames // len(examples) + 1]
-        rows.append(linear_inputs(note_features(passage, bounds)[drawn]))
+        rows.append(linear_inputs(notes[drawn]))
         answers.append(np.array(frame_targets(example.analyses[0], bounds))[:, drawn])
     features, weights = np.concatenate(rows), {}
     for head, targets in zip(LINEAR_SHAPES, np.concatenate(answers, axis=1), strict=True):
@@ -153,4 +153,4 @@ def fit_linear(
         # The labels on C have every weight once, in order.
         whole = np.vstack([fitted.weights_["observation"], fitted.weights_["bias"]])
         weights[head] = whole[:, : LINEAR_SHAPES[head][1]].astype(np.float32)
-    return weights
+    return MaxEnt(weights)

@@ -46,7 +46,7 @@ def classify_instruments(
 
 def classify(model: InstrumentModel, samples: np.ndarray) -> Instruments:
     features, duration = (
-        model.encoder.hear(samples),
+        model.front_end(samples, **model.encoder.needs),
         max(round(len(samples) / SAMPLE_RATE, 3), 0.001),
     )
     if not features.sounding.any():

@@ -1,35 +1,39 @@
 """What the hidden CRF observes: one-second segments of learned features, classic ones or both."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mircrf.crf import HiddenCRF
 from mircrf.features.timbre import NAMES
-from mircrf.nn.trunk import Architecture, Weights, run_network
-from mircrf.tasks.instruments.front_end import FRAME_INPUTS, TICK_RATE, SoloFeatures, solo_features
+from mircrf.nn.trunk import Level, Network, Trunk
+from mircrf.storage.model_file import Arrays
+from mircrf.tasks.instruments.front_end import FRAME_INPUTS, TICK_RATE, SoloFeatures
 
-DESIGN = Architecture(
-    2 * FRAME_INPUTS, 48, (((1,), ()), ((1, 2), ()), ((1, 2), ()), ((1, 2, 4), ()))
-)
+# A step of a network is two frames of partials.
+_LEVELS = Level(1, (1,)), Level(2, (1, 2)), Level(2, (1, 2)), Level(2, (1, 2, 4))
+TRUNK = Trunk(2 * FRAME_INPUTS, 48, _LEVELS, learned_pooling=True)
 
 
 @dataclass(frozen=True)
 class Encoder:
-    networks: Sequence[Weights] = ()
+    networks: Sequence[Network] = ()
     timbre: bool = True
 
     @property
     def width(self) -> int:
-        return len(self.networks) * DESIGN.outputs + self.timbre * len(NAMES)
+        return len(self.networks) * TRUNK.outputs + self.timbre * len(NAMES)
 
-    def hear(self, samples: np.ndarray) -> SoloFeatures:
-        return solo_features(samples, inputs=bool(self.networks), timbre=self.timbre)
+    @property
+    def needs(self) -> dict[str, bool]:
+        """What it asks of the front end."""
+        return {"inputs": bool(self.networks), "timbre": self.timbre}
 
     def observe(self, features: SoloFeatures) -> np.ndarray:
         """(sounding ticks, frames, `width`). A network sums up a tick in one frame."""
-        parts = [embed(weights, features.inputs) for weights in self.networks]
+        steps = features.inputs.reshape(-1, TRUNK.inputs)
+        parts = [np.maximum(network(steps), 0) for network in self.networks]
         parts += [features.timbre] * self.timbre
         shape = (len(features.sounding), 1 if self.networks else 5, -1)
         pooled = [part.reshape(*shape, part.shape[1]).mean(axis=2) for part in parts]
@@ -53,7 +57,7 @@ def segment_posteriors(crf: HiddenCRF, segments: Sequence[np.ndarray]) -> np.nda
     return crf.predict_marginals(segments if is_plain else with_magnitudes(segments))
 
 
-def embed(weights: Weights, inputs: np.ndarray) -> np.ndarray:
-    """(steps, features) for an even number of rows of `frame_inputs`."""
-    steps = inputs.astype(np.float32).reshape(-1, DESIGN.inputs)
-    return np.maximum(run_network(DESIGN, weights, steps), 0)
+def embedding(weights: Arrays) -> Network:
+    """Trained weights less their head for labels, rounded as a model stores them."""
+    trunk = replace(TRUNK, channels=len(weights["in.bias"]))
+    return Network(trunk, {name: weights[name] for name in trunk.shapes()}).in_half_precision()

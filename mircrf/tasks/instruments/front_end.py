@@ -4,8 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mircrf.features import FrontEnd
 from mircrf.features.partials import BANDS, PARTIALS, SUBFRAMES, Partials, analyse_partials
-from mircrf.features.timbre import FRAME_RATE, HOP, change, running_peak, timbre_features
+from mircrf.features.timbre import (
+    FRAME_RATE,
+    HOP,
+    SAMPLE_RATE,
+    change,
+    running_peak,
+    timbre_features,
+)
 from mircrf.nn.trunk import Array
 
 TICK_RATE = 5  # a timeline has this many labels a second
@@ -94,3 +102,6 @@ def pitch_of(inputs: Array) -> Array:
 def _compressed(values: np.ndarray, unit: float) -> np.ndarray:
     """Keep slight changes, such as vibrato, from being drowned by those between notes."""
     return np.arcsinh(np.clip(values / unit, -60, 60)) / 3
+
+
+SOLO_FRONT_END = FrontEnd("solo", 1, solo_features, SAMPLE_RATE).register()

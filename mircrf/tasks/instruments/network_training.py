@@ -1,6 +1,7 @@
 """Fitting the network with PyTorch. Nothing that classifies imports this."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from torch.nn import functional
 
 from mircrf.features.partials import BANDS, PARTIALS
 from mircrf.features.timbre import SAMPLE_RATE, mel_filters
-from mircrf.nn.training import Arrays, TorchOperations, descend, initial_weights
+from mircrf.nn.training import TORCH, descend, initial_weights
 from mircrf.nn.trunk import NetworkSettings, Weights, forward
-from mircrf.tasks.instruments.feature_functions import DESIGN
+from mircrf.storage.model_file import Arrays
+from mircrf.tasks.instruments.feature_functions import TRUNK
 from mircrf.tasks.instruments.front_end import DECIBELS, LEAST_LEVEL, pitch_of
 from mircrf.tasks.instruments.training import Example, shares
 
@@ -29,8 +31,9 @@ def train_network(
     rng: np.random.Generator,
     start: Arrays,
 ) -> Arrays:
-    """Weights for `embed`, and a head above them that names each 0.64 s from among `labels`."""
+    """Weights for `embedding`, and a head above them that names each 0.64 s from among `labels`."""
     chances, codes = shares(takes), np.array([labels.index(take.instrument) for take in takes])
+    trunk = replace(TRUNK, channels=settings.channels)
     spare = len(takes[0].features.inputs) - _FRAMES + 1
 
     def loss(weights: Weights) -> Any:
@@ -42,15 +45,15 @@ def train_network(
             cut = int(rng.integers(1, targets.shape[1]))
             inputs[row, cut * 2 * _POOLED_STEPS :] = inputs[-1 - row, cut * 2 * _POOLED_STEPS :]
             targets[row, cut:] = targets[-1 - row, cut:]
-        steps = inputs.reshape(_BATCH, -1, DESIGN.inputs)
-        features = forward(DESIGN, weights, steps, TorchOperations()).relu()
+        steps = inputs.reshape(_BATCH, -1, TRUNK.inputs)
+        features = forward(trunk, weights, steps, TORCH).relu()
         logits = features.unflatten(1, (-1, _POOLED_STEPS)).mean(2) @ weights["labels.head"]
         return functional.cross_entropy(logits.mT, targets, label_smoothing=0.1)
 
-    head = rng.normal(0, 0.1, (DESIGN.outputs, len(labels)))
+    head = rng.normal(0, 0.1, (TRUNK.outputs, len(labels)))
     if start:
         head[:, : start["labels.head"].shape[1]] = start["labels.head"]
-    start = (start or initial_weights(DESIGN, settings.channels, rng)) | {"labels.head": head}
+    start = (start or initial_weights(trunk, rng)) | {"labels.head": head}
     return descend("instrument", loss, start, settings, steps)
 
 

@@ -34,6 +34,11 @@ class Smoother:
     change_after_pause: float = 28.0
     certainty: tuple[float, ...] = (0.7, 0.7)
 
+    def check(self) -> None:
+        numbers = self.change, self.change_after_pause, *self.certainty
+        if len(numbers) != 4 or not np.isfinite(numbers).all():
+            raise ValueError("the weights of its chain are damaged")
+
     def decode(self, posteriors: Posteriors) -> np.ndarray:
         unary = np.log(posteriors.probabilities + _DOUBT)
         stay = np.where(posteriors.after_pause, self.change_after_pause, self.change)[:, None]

@@ -31,7 +31,7 @@ def predict_tags(audio: Audio, sr: float | None = None, *, model: PathLike) -> T
 
 
 def tag_with(model: TagModel, audio: Audio, sr: float | None = None) -> Tags:
-    frames = mood_frames(audio, sr)
+    frames = mood_frames(audio, sr, model.front_end)
     [probabilities], [present] = model.infer(frames.summary()[None])
     order = np.argsort(-probabilities, kind="stable")
     return Tags(

@@ -1,31 +1,37 @@
 """A tag model: a pairwise CRF with a node for each tag, over the statistics of a whole clip."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from mircrf.crf import PairwiseCRF
-from mircrf.features.mood import COLUMNS, SETTINGS
+from mircrf.features import FrontEnd
+from mircrf.features.mood import MOOD_FRONT_END, MoodFrames
 from mircrf.features.scaling import Scaling
-from mircrf.storage.atomic import PathLike
-from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
+from mircrf.storage.model_file import Arrays, Header, StoredModel
 
-FORMAT_VERSION = 1
 FEW_TAGS = 12  # up to here, all sets of tags can be summed quickly
 Graph = Literal["independent", "tree", "full"]
 
 
+def _from_format_1(header: Header, arrays: Arrays) -> None:
+    header["front_end"], header["scaling"] = header["features"], {}
+    arrays["scaling/mean"], arrays["scaling/deviation"] = arrays["scaling"]
+
+
 @dataclass(frozen=True)
-class TagModel:
+class TagModel(StoredModel):
     """`gain` multiplies the scaled features, which gives their weights a penalty of their own."""
+
+    TASK, UPGRADES = "tags", (_from_format_1,)
 
     tags: tuple[str, ...]
     scaling: Scaling
     gain: float
     crf: PairwiseCRF
-    provenance: dict[str, Any] = field(default_factory=dict)
+    front_end: FrontEnd[MoodFrames] | None = MOOD_FRONT_END  # None if fitted on a plain table
 
     def inputs(self, features: np.ndarray) -> np.ndarray:
         return self.gain * self.scaling(features)
@@ -40,17 +46,13 @@ class TagModel:
         approximate = self.crf.pseudo_likelihood
         return probabilities, probabilities > 0.5 if approximate else self.crf.predict(inputs) == 1
 
-    def save(self, path: PathLike) -> None:
-        crf_header, crf_arrays = self.crf._get_state()
-        header = {
-            "features": SETTINGS,
-            "tags": self.tags,
-            "gain": self.gain,
-            "provenance": self.provenance,
-            "crf": crf_header,
-        }
-        arrays = {"scaling": np.array(self.scaling), **nested("crf", crf_arrays)}
-        write_model(path, header, arrays, task="tags", version=FORMAT_VERSION)
+    def check(self) -> None:
+        expected = [0, 1], len(self.tags), len(self.scaling.mean)
+        if (self.crf.labels_, self.crf.n_nodes_, self.crf.n_features_) != expected:
+            raise ValueError("its CRF expects other tags or features")
+
+
+load_model = TagModel.load
 
 
 def fit_model(
@@ -62,7 +64,7 @@ def fit_model(
     l2: float,
     pair_l2: float,
 ) -> TagModel:
-    """From (clips, dims) `features` and (clips, tags) booleans."""
+    """From (clips, dims) `features` and (clips, tags) booleans. It is given no front end."""
     scaling, gain, n = Scaling.of(features), (pair_l2 / l2) ** 0.5, len(tags)
     n_edges = {"independent": 0, "tree": n - 1, "full": n * (n - 1) // 2}[graph]
     crf = PairwiseCRF(
@@ -80,7 +82,7 @@ def fit_model(
     counts = np.stack([(~present).sum(axis=0), present.sum(axis=0)], axis=1) + 0.5
     start = {"bias": np.log(counts / counts[:, :1])}
     crf.fit(gain * scaling(features), present.astype(int), initial_weights=start)
-    return TagModel(tuple(tags), scaling, gain, crf)
+    return TagModel(tuple(tags), scaling, gain, crf, front_end=None)
 
 
 def _only_when_present(shape: tuple[int, ...], n_nodes: int) -> np.ndarray:
@@ -88,18 +90,3 @@ def _only_when_present(shape: tuple[int, ...], n_nodes: int) -> np.ndarray:
     tying = np.full((*shape, *[2] * n_nodes), -1, np.int32)
     tying.reshape(-1, 2**n_nodes)[:, -1] = np.arange(np.prod(shape))
     return tying
-
-
-def load_model(path: PathLike) -> TagModel:
-    return read_model(path, _build, task="tags", version=FORMAT_VERSION)
-
-
-def _build(header: dict[str, Any], arrays: Arrays) -> TagModel:
-    if header["features"] != SETTINGS:
-        raise ValueError(f"it needs the features {header['features']}")
-    crf = PairwiseCRF._from_state(header["crf"], within("crf", arrays))
-    tags = tuple(map(str, header["tags"]))
-    if (crf.labels_, crf.n_nodes_, crf.n_features_) != ([0, 1], len(tags), COLUMNS):
-        raise ValueError("its CRF expects other tags or features")
-    scaling = Scaling.from_array(arrays["scaling"], COLUMNS)
-    return TagModel(tags, scaling, float(header["gain"]), crf, header["provenance"])

@@ -11,6 +11,7 @@ from enum import IntEnum
 import numpy as np
 from scipy.sparse import csr_array
 
+from mircrf.features import FrontEnd
 from mircrf.music.chord import Chord
 from mircrf.music.progression import Progression
 
@@ -243,3 +244,6 @@ class _Spans:
         """The largest of `values` at the chords of the span after its first."""
         later = np.triu(np.broadcast_to(values[: self.n], (self.n, self.n)), 1)
         return np.maximum.accumulate(later, axis=1)[self.first, self.last]
+
+
+SPAN_FRONT_END = FrontEnd("spans", 1, span_features).register()

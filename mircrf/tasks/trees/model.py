@@ -1,47 +1,50 @@
 """A tree model: one CRF for progressions whose bars are known, and one for chords alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mircrf.crf import ParseCRF, Span
+from mircrf.features import FrontEnd
 from mircrf.io.progressions import typed_progression
 from mircrf.music.progression import Node, Progression
-from mircrf.storage.atomic import PathLike
-from mircrf.storage.model_file import Arrays, nested, read_model, within, write_model
-from mircrf.tasks.trees.feature_functions import span_features
+from mircrf.storage.model_file import Arrays, Header, StoredModel
+from mircrf.tasks.trees.feature_functions import SPAN_FRONT_END
 
-FORMAT_VERSION = 1
 SHIPPED_MODEL = Path(__file__).with_name("trees.model")
 _LABEL = "group"
 
 
+def _from_format_1(header: Header, arrays: Arrays) -> None:
+    header["front_end"] = {"name": "spans", "version": 1}
+
+
 @dataclass(frozen=True)
-class TreeModel:
-    """`provenance` records the recipe and the data that made it."""
+class TreeModel(StoredModel):
+    TASK, SHIPPED, UPGRADES = "trees", SHIPPED_MODEL, (_from_format_1,)
 
     barred: ParseCRF
     plain: ParseCRF
-    provenance: dict[str, Any] = field(default_factory=dict)
+    front_end: FrontEnd = SPAN_FRONT_END
 
     def parse(self, progression: Progression) -> tuple[Node, ...]:
         crf = self.plain if progression.bars is None else self.barred
-        features = [span_features(progression)]
+        features = [self.front_end(progression)]
         [spans], [chart] = crf.predict_consensus(features), crf.predict_marginals(features)
         return tuple(
             Node(start, end, end - 1, round(float(chart[start, end - 1, 0]), 3))
             for start, end, _ in spans
         )
 
-    def save(self, path: PathLike) -> None:
-        header = {"provenance": self.provenance}
-        arrays: Arrays = {}
-        for name, crf in (("barred", self.barred), ("plain", self.plain)):
-            header[name], own = crf._get_state()
-            arrays |= nested(name, own)
-        write_model(path, header, arrays, task="trees", version=FORMAT_VERSION)
+    def check(self) -> None:
+        for crf, example in ((self.barred, "| C |"), (self.plain, "C")):
+            columns = self.front_end(typed_progression(example)).shape[1]
+            if crf.labels_ != [_LABEL] or crf.n_features_ != columns:
+                raise ValueError("its CRF expects other labels or features")
+
+
+load_model = TreeModel.load
 
 
 def fit_crf(features: Sequence[Any], trees: Sequence[Sequence[Node]], l2: float) -> ParseCRF:
@@ -52,25 +55,3 @@ def fit_crf(features: Sequence[Any], trees: Sequence[Sequence[Node]], l2: float)
 
 def as_spans(nodes: Sequence[Node]) -> list[Span]:
     return [Span(node.start, node.end, _LABEL) for node in nodes]
-
-
-def load_model(path: PathLike | None = None) -> TreeModel:
-    """The model in a file, or the shipped one."""
-    if path is None:
-        return _shipped_model()
-    return read_model(path, _build, task="trees", version=FORMAT_VERSION)
-
-
-@cache
-def _shipped_model() -> TreeModel:
-    return load_model(SHIPPED_MODEL)
-
-
-def _build(header: dict[str, Any], arrays: Arrays) -> TreeModel:
-    crfs = {}
-    for name, example in (("barred", "| C |"), ("plain", "C")):
-        crfs[name] = crf = ParseCRF._from_state(header[name], within(name, arrays))
-        columns = span_features(typed_progression(example)).shape[1]
-        if crf.labels_ != [_LABEL] or crf.n_features_ != columns:
-            raise ValueError("its CRF expects other labels or features")
-    return TreeModel(crfs["barred"], crfs["plain"], header["provenance"])
