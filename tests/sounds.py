@@ -6,10 +6,11 @@ import av
 import numpy as np
 import soundfile
 
+import mircrf
 from mircrf.music.chord import parse_harte
 
 ROOT = Path(__file__).parents[1]
-DEMO = ROOT / "mircrf/tasks/chords/demo.ogg"
+DEMO = Path(mircrf.__file__).parent / "tasks/chords/demo.ogg"
 DEMO_LABELS = ROOT / "datasets/demo/demo.lab"
 RATE = 22050
 

@@ -17,9 +17,13 @@ from mircrf.storage.atomic import PathLike
 Audio = PathLike | np.ndarray
 
 AUDIO_SUFFIXES = frozenset({
-    ".aac", ".afc", ".aif", ".aifc", ".aiff", ".au", ".avi", ".caf", ".flac", ".m4a", ".m4b",
-    ".m4v", ".mka", ".mkv", ".mov", ".mp3", ".mp4", ".oga", ".ogg", ".opus", ".w64", ".wav",
-    ".webm", ".wma",
+    ".3g2", ".3ga", ".3gp", ".aac", ".ac3", ".adts", ".afc", ".aif", ".aifc", ".aiff", ".amr",
+    ".ape", ".asf", ".au", ".avi", ".awb", ".bwf", ".caf", ".dff", ".dsf", ".dts", ".dv", ".eac3",
+    ".ec3", ".f4v", ".flac", ".flv", ".m2ts", ".m4a", ".m4b", ".m4r", ".m4v", ".mka", ".mkv",
+    ".mov", ".mp2", ".mp3", ".mp4", ".mpa", ".mpc", ".mpeg", ".mpg", ".mpga", ".mts", ".mxf",
+    ".oga", ".ogg", ".ogv", ".oma", ".opus", ".ra", ".rf64", ".rm", ".shn", ".snd", ".sph", ".spx",
+    ".tak", ".thd", ".ts", ".tta", ".vob", ".voc", ".w64", ".wav", ".wave", ".weba", ".webm",
+    ".wma", ".wmv", ".wv",
 })  # fmt: skip
 MAX_HOURS = 12
 _RATES = range(1000, 768_001)

@@ -1,26 +1,38 @@
 """A file's samples, block by block, through FFmpeg or libsndfile."""
 
-import os
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
+from mircrf.io.audio_parts import Part, parts_of, warn_cut_short
 
 if TYPE_CHECKING:
     import av
+    from av.container import InputContainer
 
 Block = tuple[int, np.ndarray]  # a sample rate, and samples as (channels, frames)
 
 BLOCK_FRAMES = 2**16
-# Leaves out playlists and the like, through which a file could name other files or addresses.
-_CONTAINERS = "aac,ac3,aiff,ape,asf,au,avi,caf,flac,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
 # Without a header, FFmpeg guesses their length from the bit rate at the start.
-_GUESSED_LENGTHS = ("aac", "ac3", "mp3", "mpeg", "mpegts")
-_UNKNOWN_WAV_SIZE = 0x7F000000  # and above: what programs write when they cannot seek back
+_GUESSED_LENGTHS = "aac,ac3,amr,dts,eac3,loas,mlp,mp3,mpeg,mpegts,shn,truehd,voc"
+# Leaves out playlists and the like, through which a file could name other files or addresses.
+_CONTAINERS = (
+    f"{_GUESSED_LENGTHS},aiff,ape,asf,au,avi,caf,dsf,dtshd,dv,flac,flv,iff,ircam,matroska,mov,mpc,"
+    "mpc8,mxf,nistsphere,ogg,oma,rm,tak,tta,w64,wav,wtv,wv"
+)
+_SHORTEST_GAP = 0.1  # seconds; less may be only a rough time stamp
+_LONGEST_BROADCAST_GAP = 10.0  # more is a clock that was set anew, as FFmpeg's own tool holds
+
+
+class _Undecodable(Exception):
+    """Nothing of one part of a file can be decoded."""
 
 
 def check_length(name: str, seconds: float, max_hours: float) -> None:
@@ -30,34 +42,50 @@ def check_length(name: str, seconds: float, max_hours: float) -> None:
 
 def decode(stream: BinaryIO, name: str, max_hours: float) -> Iterator[Block]:
     """A file whose header says that it is longer than `max_hours` is refused before decoding."""
-    # FFmpeg reads all but big-endian WAV; libsndfile would cut some MP3s short in silence.
-    header = stream.peek(8)[:8]  # type: ignore[attr-defined]
-    if header.startswith(b"RIFX"):
-        return _decode_with_libsndfile(stream, name)
-    if header.startswith(b"RIFF") and stream.seekable():
-        stated, size = int.from_bytes(header[4:], "little"), os.fstat(stream.fileno()).st_size
-        if 1.01 * size + 100 < stated < _UNKNOWN_WAV_SIZE:
-            _warn_cut_short(name, size / stated)
-    return _decode_with_av(stream, name, max_hours)
+    try:
+        with ExitStack() as stack:
+            if not stream.seekable():
+                pipe, stream = stream, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(pipe, stream)
+            yield from _decode_parts(list(parts_of(stream, name)), name, max_hours)
+    except OSError as error:
+        raise InputError(f"{name}: cannot read: {error.strerror or error}") from error
 
 
-def _warn_cut_short(name: str, share: float) -> None:
-    message = f"{name}: cut short; it holds {share:.0%} of the length that it states"
-    warnings.warn(message, MircrfWarning, stacklevel=2)
+def _decode_parts(parts: list[Part], name: str, max_hours: float) -> Iterator[Block]:
+    lost = 0
+    for part in parts:
+        try:
+            # FFmpeg reads all but big-endian WAV; libsndfile would cut some MP3s short in silence.
+            if part.bytes_at(0, 4) == b"RIFX":
+                yield from _decode_with_libsndfile(part)
+            else:
+                yield from _decode_with_av(part, name, max_hours)
+        except _Undecodable as error:
+            lost += 1
+            if lost == len(parts):
+                raise InputError(f"{name}: not audio, or too damaged to decode") from error
+    _warn_if_damaged(name, lost)
 
 
-def _decode_with_libsndfile(stream: BinaryIO, name: str) -> Iterator[Block]:
+def _warn_if_damaged(name: str, count: int) -> None:
+    if count:
+        message = f"{name}: skipped {count} damaged stretch(es) of audio"
+        warnings.warn(message, MircrfWarning, stacklevel=2)
+
+
+def _decode_with_libsndfile(part: Part) -> Iterator[Block]:
     import soundfile
 
     try:
-        with soundfile.SoundFile(stream) as sound:
+        with soundfile.SoundFile(part) as sound:
             for block in sound.blocks(BLOCK_FRAMES, dtype="float32", always_2d=True):
                 yield sound.samplerate, block.T
     except soundfile.SoundFileError as error:
-        raise InputError(f"{name}: not audio, or too damaged to decode") from error
+        raise _Undecodable from error
 
 
-def _decode_with_av(stream: BinaryIO, name: str, max_hours: float) -> Iterator[Block]:
+def _decode_with_av(part: Part, name: str, max_hours: float) -> Iterator[Block]:
     import av
 
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
@@ -65,49 +93,123 @@ def _decode_with_av(stream: BinaryIO, name: str, max_hours: float) -> Iterator[B
     is_old = int(av.__version__.split(".")[0]) < 19
     lenient: dict[str, Any] = {"metadata_errors": "ignore"} if is_old else {}
     try:
-        with av.open(stream, "r", options=options, **lenient) as container:
-            if not container.streams.audio:
-                raise InputError(f"{name}: has no audio track")
-            stated, is_guess = _stated_seconds(container) if stream.seekable() else (0.0, True)
+        # As plain `options`, they would crash an older PyAV on streams that it finds late.
+        with av.open(part, "r", container_options=options, **lenient) as container:
+            track = _default_track(container, name)
+            stated, is_guess = (0.0, True) if part.mended else _stated_seconds(container, track)
             if is_guess and stated > 3600 * max_hours:
-                check_length(name, _counted_seconds(container), max_hours)
+                check_length(name, _counted_seconds(container, track), max_hours)
             elif not is_guess:
                 check_length(name, stated, max_hours)
-            frames, seconds = _intact_frames(container, name), 0.0
-            # Files that were joined can change their format midway.
-            for (rate, *_), run in groupby(
-                frames, lambda f: (f.rate, f.format.name, f.layout.name)
-            ):
-                converter = av.AudioResampler(format="fltp")
-                for block in _gathered(run):
-                    seconds += block.samples / rate
-                    yield from ((rate, _planes(frame)) for frame in converter.resample(block))
-            if not is_guess and 0 < seconds < 0.98 * stated - 0.5:
-                _warn_cut_short(name, seconds / stated)
-    except (av.FFmpegError, OSError) as error:
-        raise InputError(f"{name}: not audio, or too damaged to decode") from error
+            frames = _on_the_clock(_intact_frames(container, track, name), container)
+            seconds = 0.0
+            for rate, block in _blocks(frames):
+                seconds += block.shape[1] / rate
+                yield rate, block
+            if not (is_guess or part.is_cut_short) and 0 < seconds < 0.98 * stated - 0.5:
+                warn_cut_short(name, seconds / stated)
+    except av.FFmpegError as error:
+        raise _Undecodable from error
 
 
-def _stated_seconds(container: "av.container.InputContainer") -> tuple[float, bool]:
+def _default_track(container: "InputContainer", name: str) -> "av.AudioStream":
+    """The one that a player would choose: the first that is marked as the default, or the first."""
+    from av.stream import Disposition
+
+    if not container.streams.audio:
+        raise InputError(f"{name}: has no audio track")
+    if not (tracks := [track for track in container.streams.audio if track.codec_context]):
+        raise InputError(f"{name}: its audio is protected, or in a coding that FFmpeg lacks")
+    return max(tracks, key=lambda track: bool(track.disposition & Disposition.default))
+
+
+def _stated_seconds(container: "InputContainer", track: "av.AudioStream") -> tuple[float, bool]:
     """The sound's length, or 0 if unknown, and whether that is only a guess."""
     import av
 
-    sound = container.streams.audio[0]
-    if sound.duration and sound.time_base:
-        seconds = float(sound.duration * sound.time_base)
+    kind = container.format.name
+    if track.duration and track.time_base and kind != "asf":  # which gives each the whole length
+        seconds = float(track.duration * track.time_base)
     else:  # The picture of a video may go on after its sound.
         seconds = (container.duration or 0) / av.time_base * (len(container.streams) == 1)
-    # A guess never claims more bytes than the file has.
-    fits = seconds * (sound.codec_context.bit_rate or 0) / 8 <= 1.05 * (container.size or 0)
-    return seconds, container.format.name in _GUESSED_LENGTHS and fits
+    # Only an MP3 may have a header after all, and a guess never claims more bytes than there are.
+    fits = seconds * (track.codec_context.bit_rate or 0) / 8 <= 1.05 * (container.size or 0)
+    return seconds, kind in _GUESSED_LENGTHS.split(",") and (fits or kind != "mp3")
 
 
-def _counted_seconds(container: "av.container.InputContainer") -> float:
+def _counted_seconds(container: "InputContainer", track: "av.AudioStream") -> float:
     """Far quicker than decoding. Leaves the file at its start."""
-    sound = container.streams.audio[0]
-    ticks = sum(packet.duration or 0 for packet in container.demux(sound))
+    ticks = sum(packet.duration or 0 for packet in container.demux(track))
     container.seek(0)
-    return float(ticks * (sound.time_base or 0))
+    return float(ticks * (track.time_base or 0))
+
+
+def _intact_frames(
+    container: "InputContainer", track: "av.AudioStream", name: str
+) -> Iterator["av.AudioFrame"]:
+    """Decode what can be decoded, and warn about the rest."""
+    import av
+
+    decoded = damaged = 0
+    try:
+        for packet in container.demux(track):
+            try:
+                frames = track.decode(packet)
+            except av.FFmpegError:
+                damaged += 1
+                continue
+            decoded += len(frames)
+            yield from frames
+    except av.FFmpegError:
+        damaged += 1
+    if damaged and not decoded:
+        raise _Undecodable
+    _warn_if_damaged(name, damaged)
+
+
+def _on_the_clock(
+    frames: Iterator["av.AudioFrame"], container: "InputContainer"
+) -> Iterator["av.AudioFrame"]:
+    """Silence wherever a video runs without sound. Plain audio starts at its first sample."""
+    import av
+    from av.stream import Disposition
+
+    pictures = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
+    if not pictures:
+        yield from frames
+        return
+    due = float((pictures[0].start_time or 0) * (pictures[0].time_base or 0))
+    longest = (container.duration or np.inf) / av.time_base
+    for index, frame in enumerate(frames):
+        gap = 0.0 if frame.time is None else frame.time - due
+        if (_SHORTEST_GAP if index else 0) < gap < longest:
+            yield from _silence(round(gap * frame.rate), frame.rate)
+        if not index or not -1 < gap <= _SHORTEST_GAP:
+            due += gap
+        if container.format.name in ("mpeg", "mpegts"):
+            longest = _LONGEST_BROADCAST_GAP
+        due += frame.samples / frame.rate
+        yield frame
+
+
+def _silence(samples: int, rate: int) -> Iterator["av.AudioFrame"]:
+    import av
+
+    for start in range(0, samples, BLOCK_FRAMES):
+        zeros = np.zeros((1, min(BLOCK_FRAMES, samples - start)), np.float32)
+        frame = av.AudioFrame.from_ndarray(zeros, "fltp", "mono")
+        frame.rate = rate
+        yield frame
+
+
+def _blocks(frames: Iterable["av.AudioFrame"]) -> Iterator[Block]:
+    import av
+
+    # A broadcast, or files that were joined, can change their format midway.
+    for (rate, *_), run in groupby(frames, lambda f: (f.rate, f.format.name, f.layout.name)):
+        converter = av.AudioResampler(format="fltp")
+        for block in _gathered(run):
+            yield from ((rate, _planes(frame)) for frame in converter.resample(block))
 
 
 def _gathered(frames: Iterable["av.AudioFrame"]) -> Iterator["av.AudioFrame"]:
@@ -116,6 +218,7 @@ def _gathered(frames: Iterable["av.AudioFrame"]) -> Iterator["av.AudioFrame"]:
 
     queue = av.AudioFifo()
     for frame in frames:
+        frame.pts = None  # or the queue would refuse a gap
         queue.write(frame)
         if queue.samples >= BLOCK_FRAMES and (block := queue.read()):
             yield block
@@ -124,32 +227,6 @@ def _gathered(frames: Iterable["av.AudioFrame"]) -> Iterator["av.AudioFrame"]:
 
 
 def _planes(frame: "av.AudioFrame") -> np.ndarray:
-    planes: Iterable[Any] = frame.planes
+    # With eight channels or more, PyAV may list planes that do not exist.
+    planes: Iterable[Any] = frame.planes[: frame.layout.nb_channels]
     return np.stack([np.frombuffer(plane, np.float32, frame.samples) for plane in planes])
-
-
-def _intact_frames(
-    container: "av.container.InputContainer", name: str
-) -> Iterator["av.AudioFrame"]:
-    """Decode what can be decoded, and warn about the rest."""
-    import av
-
-    decoded = damaged = 0
-    try:
-        for packet in container.demux(container.streams.audio[0]):
-            try:
-                frames = packet.decode()
-            except av.FFmpegError:
-                damaged += 1
-                continue
-            for frame in frames:
-                decoded += 1
-                frame.pts = None  # type: ignore[assignment]
-                yield frame  # type: ignore[misc]
-    except av.FFmpegError:
-        damaged += 1
-    if damaged and not decoded:
-        raise InputError(f"{name}: not audio, or too damaged to decode")
-    if damaged:
-        message = f"{name}: skipped {damaged} damaged stretch(es) of audio"
-        warnings.warn(message, MircrfWarning, stacklevel=2)
