@@ -1,9 +1,15 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+ROOT = Path(__file__).parents[1]
+# For every process that a test starts. An unforeseen error must not pass for a clear one.
+os.environ["MIRCRF_TRACEBACK"] = os.environ["PYTHONWARNDEFAULTENCODING"] = "1"
+os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT), str(ROOT / "tests/strict")])
 
 
 @pytest.fixture(scope="session")
@@ -19,11 +25,11 @@ def cli():
     """Run the command line in a process of its own, as a user would."""
 
     def run(*arguments, **options):
-        environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1])}
         command = [sys.executable, "-m", "mircrf", *map(str, arguments)]
-        result = subprocess.run(command, capture_output=True, env=environment, **options)
-        result.out, result.err = result.stdout.decode(errors="replace"), result.stderr.decode()
-        assert "Traceback" not in result.err, result.err
+        result = subprocess.run(command, capture_output=True, **options)
+        result.out = result.stdout.decode(errors="replace")
+        result.err = result.stderr.decode(errors="replace")
+        assert not re.search("Traceback|MIRCRF_TRACEBACK", result.err), result.err
         return result
 
     return run

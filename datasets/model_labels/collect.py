@@ -18,7 +18,7 @@ def main():
     for name in ("data", "labs", "table"):
         parser.add_argument(name, type=Path)
     args = parser.parse_args()
-    with args.table.open("w", newline="") as stream:
+    with args.table.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(("id", "start", "end", "label"))
         for audio in (path for source in SOURCES for path in audio_files(args.data / source)):

@@ -1,13 +1,14 @@
 """The `mircrf` command. Each subcommand imports its library only when it runs."""
 
 import gc
+import io
 import logging
 import os
 import signal
 import sys
 import warnings
 
-from mircrf.errors import MircrfError, MircrfWarning
+from mircrf.errors import MircrfWarning
 
 
 def main() -> None:
@@ -17,9 +18,11 @@ def main() -> None:
     # Imports make many objects and little garbage, so collecting often would only cost time.
     gc.set_threshold(100_000)
 
-    from mircrf.cli.app import make_app
-    from mircrf.console.messages import StatusHandler, say, show_warning
+    from mircrf.console.messages import StatusHandler, explained, say, show_warning
 
+    # Redirected on Windows, output is in a code page that lacks most characters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = show_warning
     warnings.simplefilter("always", MircrfWarning)
     logging.getLogger("mircrf").addHandler(StatusHandler())
@@ -27,12 +30,11 @@ def main() -> None:
     # Unwinding, unlike the default, removes files that are half written.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
+        from mircrf.cli.app import make_app
+
         make_app(sys.argv[1:])(prog_name="mircrf")
-    except MircrfError as error:
-        say(str(error))
-        sys.exit(1)
-    except MemoryError:
-        say("out of memory; try a shorter input, or fewer --jobs")
+    except Exception as error:
+        say(str(explained(error)))
         sys.exit(1)
     finally:
         gc.freeze()  # spares the interpreter a last collection of everything that was imported

@@ -13,12 +13,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import typer
 
-from mircrf.console.messages import say, status, with_progress
+from mircrf.console.messages import explained, say, status, with_progress
 from mircrf.console.standard_input import STANDARD_INPUT, as_file
 from mircrf.errors import InputError, MircrfError
 from mircrf.io.documents import one_line
 from mircrf.io.figures import FIGURE_SUFFIXES
-from mircrf.io.files import files_in
+from mircrf.io.files import entries_in, has_suffix
 from mircrf.io.formats import Formats
 from mircrf.storage.atomic import write_bytes
 
@@ -134,8 +134,8 @@ def _work(
             content = result if for_people else task.formats.encode(chosen, result)
             for side, target in zip(side_files, job.side_targets, strict=True):
                 side.write(result, file, target)
-    except MircrfError as error:
-        return _Outcome(content, error)
+    except Exception as error:
+        return _Outcome(content, explained(error, job.source))
     return _Outcome(content, None)
 
 
@@ -193,17 +193,32 @@ def _identity(path: Path | None) -> tuple[int, int] | None:
 
 def _expand_folders(task: Task[Result], files: Sequence[Path]) -> tuple[list[Path], bool]:
     """Every input once, and whether some folder had nothing to give."""
-    from mircrf.io.audio import AUDIO_SUFFIXES
-
     if not files:
         raise InputError(f"name at least one {task.kind} file")
-    suffixes = task.suffixes or AUDIO_SUFFIXES
-    found = {path: files_in(path, suffixes) if os.path.isdir(path) else [path] for path in files}  # noqa: PTH112
-    for path in found:
-        if not found[path]:
-            say(f"{path}: no {task.kind} files in this folder")
+    found = {path: _inputs_in(path, task) if os.path.isdir(path) else [path] for path in files}  # noqa: PTH112
     inputs = dict.fromkeys(path for paths in found.values() for path in paths)
     return list(inputs), not all(found.values())
+
+
+def _inputs_in(folder: Path, task: Task[Result]) -> list[Path]:
+    """Says what else is there, by an example of each extension."""
+    from mircrf.io.audio import AUDIO_SUFFIXES
+
+    inputs: list[Path] = []
+    others: dict[str, list[Path]] = {}
+    for path in entries_in(folder):
+        wanted = has_suffix(path, task.suffixes or AUDIO_SUFFIXES)
+        (inputs if wanted else others.setdefault(path.suffix.lower(), [])).append(path)
+    notes = [] if inputs else [f"no {task.kind} files in this folder"]
+    if others:
+        examples = (
+            f"{first.relative_to(folder)}" + f" and {len(rest)} like it" * bool(rest)
+            for first, *rest in others.values()
+        )
+        notes.append(f"passed over {', '.join(examples)}; name a file to have it read")
+    if notes:
+        say(f"{folder}: {'; '.join(notes)}")
+    return inputs
 
 
 def _check_printable(formats: Formats[Result], chosen: str, count: int) -> None:

@@ -1,16 +1,51 @@
 """What the commands say on standard error, which leaves standard output to the results."""
 
 import logging
+import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TextIO, TypeVar
+
+from mircrf.errors import MircrfError
+from mircrf.version import __version__
 
 Item = TypeVar("Item")
 
 
 def say(message: str) -> None:
     print("mircrf:", " ".join(message.splitlines()), file=sys.stderr)
+
+
+def explained(error: Exception, source: object = None) -> MircrfError:
+    """Any error as one line for the user; `source` is the input that was being worked on."""
+    if isinstance(error, MircrfError):
+        return error
+    if isinstance(error, MemoryError):
+        line = "out of memory; try a shorter input, or fewer --jobs"
+    elif os.environ.get("MIRCRF_TRACEBACK", "0") not in ("", "0"):
+        raise error
+    else:
+        line = (
+            f"unexpected {type(error).__name__}: {error} ({_versions()}); "
+            "set MIRCRF_TRACEBACK=1 and run again for the traceback"
+        )
+    return MircrfError(line if source is None else f"{source}: {line}")
+
+
+def _versions() -> str:
+    import platform
+    from importlib.metadata import PackageNotFoundError, requires, version
+
+    system = f"{platform.system()} {platform.machine()}"
+    found = [f"mircrf {__version__}", f"Python {platform.python_version()} on {system}"]
+    with suppress(PackageNotFoundError):  # as in a checkout that is not installed
+        needed = [line for line in requires("mircrf") or [] if "extra ==" not in line]
+        for name in dict.fromkeys(re.split(r"[^\w.-]", line)[0] for line in needed):
+            with suppress(PackageNotFoundError):
+                found.append(f"{name} {version(name)}")
+    return ", ".join(found)
 
 
 def show_warning(

@@ -21,7 +21,7 @@ def allowance(run: Run) -> float:
     total = _ASSUMED_BYTES
     with suppress(AttributeError, OSError, ValueError):
         total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        total = min(total, int(_CONTAINER_LIMIT.read_text()))
+        total = min(total, int(_CONTAINER_LIMIT.read_bytes()))
     return total / 2 / ((os.cpu_count() or 1) if run.scheduler else run.jobs)
 
 

@@ -1,6 +1,7 @@
 """Finding and opening input files, with errors that name them."""
 
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,8 +11,39 @@ from mircrf.storage.atomic import PathLike
 
 def files_in(folder: Path, suffixes: Collection[str]) -> list[Path]:
     """The files in a folder and below it that have one of `suffixes`, except hidden ones."""
-    visible = (path for path in sorted(folder.rglob("*")) if not path.name.startswith("."))
-    return [path for path in visible if path.suffix.lower() in suffixes and path.is_file()]
+    return [path for path in entries_in(folder) if has_suffix(path, suffixes)]
+
+
+def has_suffix(path: Path, suffixes: Collection[str]) -> bool:
+    return path.suffix.lower() in suffixes and os.path.isfile(path)  # noqa: PTH113
+
+
+def entries_in(folder: Path) -> Iterator[Path]:
+    """In order, the visible files, broken links and closed folders in a folder and below it.
+
+    Links to other folders are followed, each once.
+    """
+    top = folder.resolve()
+    seen = {top}
+
+    def walk(parent: Path) -> Iterator[Path]:
+        try:
+            children = sorted(parent.iterdir())
+        except OSError:
+            yield parent
+            return
+        for path in children:
+            if not os.path.isdir(path):  # noqa: PTH112
+                if not path.name.startswith("."):
+                    yield path
+            elif (real := path.resolve()) not in seen:
+                # What lies inside is found under its own name, and what lies around is not meant.
+                if path.is_symlink() and (real.is_relative_to(top) or top.is_relative_to(real)):
+                    continue
+                seen.add(real)
+                yield from walk(path)
+
+    return walk(folder)
 
 
 def open_input(path: PathLike) -> BinaryIO:

@@ -56,6 +56,31 @@ def test_a_task_chooses_which_files_a_folder_gives(capsys):
     assert "<!-- $x^$.mid -->" in Path("figure.svg").read_text()
 
 
+def test_a_folder_follows_links_and_names_what_it_passes_over(capsys):
+    for name in ("in/b.mid", "in/noext", "in/.hidden", "elsewhere/c.wav"):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(name)
+    for link, target in {"far": "../elsewhere", "loop": ".", "up": "..", "gone.mp3": "x"}.items():
+        Path("in", link).symlink_to(target)
+    run_batch(TASK, [Path("in")], "out/")
+    assert sorted(path.name for path in Path("out").iterdir()) == ["a.lab", "c.lab"]
+    assert "passed over $x^$.mid and 1 like it, gone.mp3, noext;" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_unforeseen_error_stops_no_other_input(capsys, monkeypatch, jobs):
+    Path("bad.wav").write_bytes(b"\x81\xff")
+    files = [Path("bad.wav"), Path("a.wav")]
+    with pytest.raises(UnicodeDecodeError):
+        run_batch(TASK, files, None, jobs=jobs)
+    monkeypatch.delenv("MIRCRF_TRACEBACK")
+    with pytest.raises(typer.Exit):
+        run_batch(TASK, files, None, jobs=jobs)
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("# a.wav\na.wav", 1)
+    assert err.startswith("mircrf: bad.wav: unexpected UnicodeDecodeError")
+
+
 def test_a_bad_input_leaves_no_figure_and_stops_no_other():
     Path("bad.wav").touch()
     with pytest.raises(typer.Exit):
