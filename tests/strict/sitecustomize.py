@@ -1,0 +1,7 @@
+"""Python runs this in each process that a test starts: PYTHONWARNINGS cannot name a package."""
+
+import warnings
+
+warnings.filterwarnings("ignore", category=EncodingWarning)
+for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning, EncodingWarning):
+    warnings.filterwarnings("error", category=category, module="mircrf")
