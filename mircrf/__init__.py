@@ -11,6 +11,7 @@ from mircrf.errors import InputError, MircrfError, MircrfWarning
 from mircrf.version import __version__
 
 if TYPE_CHECKING:
+    from mircrf.features.sound import Sound
     from mircrf.music.beat import Beat
     from mircrf.music.segment import Segment
     from mircrf.tasks.alignment.analysis import align_score
@@ -41,6 +42,7 @@ _HOMES = {
     "HarmonyTree": "mircrf.tasks.trees.result",
     "Instruments": "mircrf.tasks.instruments.result",
     "Segment": "mircrf.music.segment",
+    "Sound": "mircrf.features.sound",
     "Tags": "mircrf.tasks.tags.result",
     "align_score": "mircrf.tasks.alignment.analysis",
     "analyse_harmony": "mircrf.tasks.harmony.analysis",
@@ -66,6 +68,7 @@ __all__ = [
     "MircrfError",
     "MircrfWarning",
     "Segment",
+    "Sound",
     "Tags",
     "__version__",
     "align_score",

@@ -31,7 +31,7 @@ def view(
     """Write a page that plays a recording under its chords and beats, and lets you correct them."""
     from mircrf.io.segments import read_chords
     from mircrf.player import player_page
-    from mircrf.player.sound import sound_record
+    from mircrf.player.sound import PageSound, sound_record
     from mircrf.storage.atomic import check_writable, write_text
 
     output = output or Path(f"{'stdin' if audio == STANDARD_INPUT else audio.stem}.html")
@@ -41,10 +41,11 @@ def view(
     refuse_overwriting([output], [audio, score, reference, fix, model])
     truth = read_chords(reference) if reference else []
     with as_file(audio) as file, status(f"Analysing {file.name}"):
-        sound = sound_record(file)  # first, as it refuses what is too long for a page
-        chords = mircrf.transcribe_chords(file, model=model, fix=fix)
-        beats = [(beat.time, beat.position or 0) for beat in mircrf.track_beats(file)]
-        notes = mircrf.align_score(file, score) if score else None
-        page = player_page(file.stem, sound, chords, beats, reference=truth, score=notes)
+        sound = PageSound(file)
+        record = sound_record(sound)
+        chords = mircrf.transcribe_chords(sound, model=model, fix=fix)
+        beats = [(beat.time, beat.position or 0) for beat in mircrf.track_beats(sound)]
+        notes = mircrf.align_score(sound, score) if score else None
+        page = player_page(file.stem, record, chords, beats, reference=truth, score=notes)
     write_text(output, page)
     say(f"saved {output}")

@@ -1,6 +1,5 @@
 """What tags and emotion are told from: timbre, activity, chords and key, over stretches of time."""
 
-import os
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -11,8 +10,8 @@ import soxr
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features import FrontEnd, spectrum, timbre
 from mircrf.features.rhythm import chroma_distance, means_between, moving_mean
+from mircrf.features.sound import Audio, features_of, name_of
 from mircrf.features.spectrum import nnls_chroma
-from mircrf.io.audio import Audio, load_audio
 from mircrf.music.chord import QUALITIES
 
 SAMPLE_RATE = timbre.SAMPLE_RATE
@@ -77,12 +76,10 @@ def mood_frames(
     """Analyse a recording with a model's front end, which it lacks if it was fitted on a table."""
     if front_end is None:
         raise InputError("the model was fitted on a table of features, so it cannot analyse audio")
-    frames = front_end(load_audio(audio, sr, rate=front_end.rate))
+    frames, _ = features_of(audio, sr, front_end)
     if frames.silent:
-        name = audio if isinstance(audio, str | os.PathLike) else "samples"
-        warnings.warn(
-            f"{name}: silent, so nothing can be told from it", MircrfWarning, stacklevel=2
-        )
+        message = f"{name_of(audio)}: silent, so nothing can be told from it"
+        warnings.warn(message, MircrfWarning, stacklevel=2)
     return frames
 
 

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
@@ -41,12 +42,19 @@ def load_audio(
     audio: Audio, sr: float | None, *, rate: int, max_hours: float = MAX_HOURS
 ) -> np.ndarray:
     """Decode a file, or take an array sampled at `sr`, and return mono samples at `rate`."""
-    if isinstance(audio, str | os.PathLike):
-        if sr is not None:
-            raise InputError(f"{audio}: sr is for arrays; a file states its own sample rate")
+    name = str(audio) if isinstance(audio, str | os.PathLike) else "samples"
+    return resampled(mono_blocks(audio, sr, max_hours), rate, name)
+
+
+def mono_blocks(audio: Audio, sr: float | None, max_hours: float) -> Iterator[Block]:
+    """Checked and mixed down, but still at the recording's own rate."""
+    if not isinstance(audio, str | os.PathLike):
+        yield from _to_mono(_array_blocks(np.asarray(audio), sr), "samples", max_hours)
+    elif sr is not None:
+        raise InputError(f"{audio}: sr is for arrays; a file states its own sample rate")
+    else:
         with open_input(audio) as stream:
-            return _to_mono(decode(stream, str(audio), max_hours), rate, str(audio), max_hours)
-    return _to_mono(_array_blocks(np.asarray(audio), sr), rate, "samples", max_hours)
+            yield from _to_mono(decode(stream, str(audio), max_hours), str(audio), max_hours)
 
 
 def _array_blocks(samples: np.ndarray, sr: float | None) -> Iterator[Block]:
@@ -79,26 +87,33 @@ def _full_scale(samples: np.ndarray) -> float:
     return 2.0 ** (8 * samples.itemsize - 1)
 
 
-def _to_mono(blocks: Iterable[Block], rate: int, name: str, max_hours: float) -> np.ndarray:
-    pieces, length, mended = [], 0, 0
-    for native_rate, run in groupby(blocks, lambda block: block[0]):
-        if native_rate not in _RATES:
-            raise InputError(f"{name}: a sample rate of {native_rate} Hz is not usable")
-        resampler = soxr.ResampleStream(native_rate, rate, 1, dtype="float32")
-        for _, channels in run:
-            if not -_LARGEST_SAMPLE <= channels.min() <= channels.max() <= _LARGEST_SAMPLE:
-                sane = np.abs(channels) <= _LARGEST_SAMPLE
-                mended += int((~sane).sum())
-                channels = np.where(sane, channels, np.float32(0))
-            pieces.append(resampler.resample_chunk(_mix_down(channels)))
-            length += len(pieces[-1])
-            check_length(name, length / rate, max_hours)
-        pieces.append(resampler.resample_chunk(np.zeros(0, np.float32), last=True))
-    if not sum(map(len, pieces)):
-        raise InputError(f"{name}: holds no audio samples")
+def _to_mono(blocks: Iterable[Block], name: str, max_hours: float) -> Iterator[Block]:
+    lengths: Counter[int] = Counter()
+    mended = 0
+    for rate, channels in blocks:
+        if rate not in _RATES:
+            raise InputError(f"{name}: a sample rate of {rate} Hz is not usable")
+        if not -_LARGEST_SAMPLE <= channels.min() <= channels.max() <= _LARGEST_SAMPLE:
+            sane = np.abs(channels) <= _LARGEST_SAMPLE
+            mended += int((~sane).sum())
+            channels = np.where(sane, channels, np.float32(0))
+        lengths[rate] += channels.shape[1]
+        check_length(name, sum(count / own for own, count in lengths.items()), max_hours)
+        yield rate, _mix_down(channels)
     if mended:
         message = f"{name}: took {mended} NaN, infinite or enormous samples as silence"
         warnings.warn(message, MircrfWarning, stacklevel=2)
+
+
+def resampled(blocks: Iterable[Block], rate: int, name: str) -> np.ndarray:
+    """`mono_blocks` joined at `rate`, with no offset, and raised if they are faint."""
+    pieces = []
+    for native_rate, run in groupby(blocks, lambda block: block[0]):
+        resampler = soxr.ResampleStream(native_rate, rate, 1, dtype="float32")
+        pieces += [resampler.resample_chunk(mono) for _, mono in run]
+        pieces.append(resampler.resample_chunk(np.zeros(0, np.float32), last=True))
+    if not sum(map(len, pieces)):
+        raise InputError(f"{name}: holds no audio samples")
     samples = np.concatenate(pieces)
     pieces.clear()
     _remove_offset(samples, rate)

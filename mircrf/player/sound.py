@@ -2,26 +2,27 @@
 
 import base64
 import io
-from pathlib import Path
 
 import av
 import numpy as np
 
-from mircrf.features.chords import FRAME_SECONDS, chord_features
-from mircrf.features.spectrum import SAMPLE_RATE
-from mircrf.io.audio import load_audio
+from mircrf.features.chords import CHORD_FRONT_END, FRAME_SECONDS
+from mircrf.features.sound import Sound, features_of, samples_of
 
-_MAX_HOURS = 1  # browsers hold the whole page in memory several times over
 _RATE, _BIT_RATE = 44100, 112_000
 _PEAKS_PER_SECOND = 100
 _BLOCK = 2**18
 
 
-def sound_record(audio: Path) -> dict[str, object]:
-    samples = load_audio(audio, None, rate=_RATE, max_hours=_MAX_HOURS)
+class PageSound(Sound):
+    _MAX_HOURS = 1  # browsers hold the whole page in memory several times over
+
+
+def sound_record(sound: PageSound) -> dict[str, object]:
+    treble = features_of(sound, None, CHORD_FRONT_END)[0].chroma[:, 12:] ** 2
+    samples = samples_of(sound, _RATE)
     samples *= 0.9 / max(samples.max(), -samples.min(), 0.01)
     peaks = np.maximum.reduceat(samples, np.arange(0, len(samples), _RATE // _PEAKS_PER_SECOND))
-    treble = chord_features(load_audio(samples, _RATE, rate=SAMPLE_RATE)).chroma[:, 12:] ** 2
     chroma = treble / np.maximum(treble.max(axis=1, keepdims=True), 1e-6)
     return {
         "mp3": base64.b64encode(_mp3(samples)).decode(),

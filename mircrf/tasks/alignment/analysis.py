@@ -10,7 +10,7 @@ from mircrf.features.semitones import (
     FRAME_RATE,
     frame_seconds,
 )
-from mircrf.io.audio import Audio, load_audio
+from mircrf.features.sound import Audio, features_of, name_of
 from mircrf.io.scores import read_score
 from mircrf.nn.note_network import Activations, activations, sigmoid
 from mircrf.storage.atomic import PathLike
@@ -45,7 +45,7 @@ def align_score(
     Parameters
     ----------
     audio
-        An audio or video file, or an array of samples.
+        An audio or video file, a `Sound`, or an array of samples.
     score
         A MusicXML, .mxl, MIDI, kern or ABC file.
     sr
@@ -94,8 +94,11 @@ class Aligner:
             warnings.warn(message, MircrfWarning, stacklevel=3)
 
     def align(self, audio: Audio, sr: float | None = None) -> Alignment:
-        name = str(audio) if isinstance(audio, str | os.PathLike) else "samples"
-        heard, tuning = self._listen(audio, sr, name)
+        name, (spectra, _) = name_of(audio), features_of(audio, sr, self._model.front_end)
+        if not spectra.long.any():
+            raise InputError(f"{name}: is silent")
+        heard, tuning = activations(self._model.network, spectra), spectra.tuning
+        del spectra  # as large as the activations
         route = find_route(self._states, heard, self._transposition)
         alignment = follow_route(self._model, self._states, route, heard, tuning)
         if alignment.confidence < DOUBTFUL_BELOW:
@@ -105,12 +108,6 @@ class Aligner:
             )
             warnings.warn(message, MircrfWarning, stacklevel=3)
         return alignment
-
-    def _listen(self, audio: Audio, sr: float | None, name: str) -> tuple[Activations, float]:
-        spectra = self._model.front_end(load_audio(audio, sr, rate=self._model.front_end.rate))
-        if not spectra.long.any():
-            raise InputError(f"{name}: is silent")
-        return activations(self._model.network, spectra), spectra.tuning
 
 
 def follow_route(

@@ -1,6 +1,5 @@
 """Audio in, beats out."""
 
-import os
 import warnings
 from collections import Counter
 
@@ -12,7 +11,7 @@ from mircrf.features.rhythm import (
     RhythmFeatures,
     seconds_of,
 )
-from mircrf.io.audio import Audio, load_audio
+from mircrf.features.sound import Audio, features_of, name_of
 from mircrf.music.beat import Beat
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.beats.bar_crf import decode_bars
@@ -44,7 +43,7 @@ def track_beats(
     Parameters
     ----------
     audio
-        An audio or video file, or an array of samples with channels on either axis.
+        An audio or video file, a `Sound`, or an array of samples with channels on either axis.
     sr
         The sample rate of an array.
     model
@@ -93,17 +92,12 @@ class Tracker:
         self._model = model if isinstance(model, BeatModel) else load_model(model)
 
     def track(self, audio: Audio, sr: float | None = None) -> Beats:
-        samples = load_audio(audio, sr, rate=self._model.front_end.rate)
-        duration, features = (
-            len(samples) / self._model.front_end.rate,
-            self._model.front_end(samples),
-        )
-        del samples  # an hour of them is the largest thing in memory
+        features, duration = features_of(audio, sr, self._model.front_end)
         beats = self.from_features(features, duration)
         if not beats:
-            name = audio if isinstance(audio, str | os.PathLike) else "samples"
             cause = "too short to have a tempo" if features.audible.any() else "silent"
-            warnings.warn(f"{name}: {cause}, so it has no beats", MircrfWarning, stacklevel=3)
+            message = f"{name_of(audio)}: {cause}, so it has no beats"
+            warnings.warn(message, MircrfWarning, stacklevel=3)
         return beats
 
     def from_features(

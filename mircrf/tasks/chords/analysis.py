@@ -4,14 +4,13 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.chords import ChordFeatures
-from mircrf.io.audio import Audio, load_audio
+from mircrf.features.sound import Audio, features_of, title_of
 from mircrf.io.segments import checked_chords, read_chords
 from mircrf.music.chord import Chord, parse_harte
 from mircrf.music.key import Key
@@ -56,7 +55,7 @@ def transcribe_chords(
     Parameters
     ----------
     audio
-        An audio or video file, or an array of samples with channels on either axis.
+        An audio or video file, a `Sound`, or an array of samples with channels on either axis.
     sr
         The sample rate of an array.
     model
@@ -115,12 +114,9 @@ class Transcriber:
     def transcribe(
         self, audio: Audio, sr: float | None = None, beats: Iterable[Any] | None = None
     ) -> Chords:
-        samples = load_audio(audio, sr, rate=self._model.front_end.rate)
-        duration = max(round(len(samples) / self._model.front_end.rate, 3), 0.001)
-        features = self._model.front_end(samples)
-        del samples  # an hour of them is the largest thing in memory
-        title = Path(audio).stem if isinstance(audio, str | os.PathLike) else ""
-        return replace(self.from_features(features, duration, beats), _title=title)
+        features, seconds = features_of(audio, sr, self._model.front_end)
+        chords = self.from_features(features, max(round(seconds, 3), 0.001), beats)
+        return replace(chords, _title=title_of(audio))
 
     def from_features(
         self, features: ChordFeatures, duration: float, beats: Iterable[Any] | None = None

@@ -75,8 +75,10 @@ def command(
     )
 
     def analyse(path: Path, chosen: str) -> "Chords":
-        beats = mircrf.track_beats(path) if on_beats or chosen in BARRED_FORMATS else None
-        return transcriber.transcribe(path, beats=beats)
+        if not (on_beats or chosen in BARRED_FORMATS):
+            return transcriber.transcribe(path)
+        sound = mircrf.Sound(path)
+        return transcriber.transcribe(sound, beats=mircrf.track_beats(sound))
 
     task: Task[Any] = Task("Transcribing", CHORD_FORMATS, analyse, _show)
     run_batch(

@@ -1,7 +1,7 @@
 """From a recording to the course of its emotion."""
 
 from mircrf.features.mood import mood_frames
-from mircrf.io.audio import Audio
+from mircrf.features.sound import Audio
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.emotion.model import EmotionModel, load_model, step_features, step_times
 from mircrf.tasks.emotion.result import Emotion
@@ -13,7 +13,7 @@ def track_emotion(audio: Audio, sr: float | None = None, *, model: PathLike) -> 
     Parameters
     ----------
     audio
-        A file, or an array of samples with one or two axes.
+        A file, a `Sound`, or an array of samples with one or two axes.
     sr
         The sample rate of an array.
     model

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mircrf.features.timbre import SAMPLE_RATE
-from mircrf.io.audio import Audio, load_audio
+from mircrf.features.sound import Audio, features_of
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.instruments.front_end import TICK_RATE, runs
@@ -21,7 +20,7 @@ def classify_instruments(
     Parameters
     ----------
     audio
-        The path of an audio or video file, or samples: mono, or with channels on either axis.
+        An audio or video file, a `Sound`, or an array of samples with channels on either axis.
     sr
         The sample rate, for samples only.
     model
@@ -41,14 +40,12 @@ def classify_instruments(
     'guitar'
     >>> instruments.save("solo.lab")
     """
-    return classify(load_model(model), load_audio(audio, sr, rate=SAMPLE_RATE))
+    return classify(load_model(model), audio, sr)
 
 
-def classify(model: InstrumentModel, samples: np.ndarray) -> Instruments:
-    features, duration = (
-        model.front_end(samples, **model.encoder.needs),
-        max(round(len(samples) / SAMPLE_RATE, 3), 0.001),
-    )
+def classify(model: InstrumentModel, audio: Audio, sr: float | None = None) -> Instruments:
+    features, seconds = features_of(audio, sr, model.front_end, **model.encoder.needs)
+    duration = max(round(seconds, 3), 0.001)
     if not features.sounding.any():
         silence = (Segment(0.0, duration, SILENCE, 1.0),)
         return Instruments(_items=silence, verdict=SILENCE, probability=1.0, probabilities={})

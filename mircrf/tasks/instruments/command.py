@@ -39,8 +39,6 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Tell which instrument plays when, in recordings of one at a time."""
-    from mircrf.features.timbre import SAMPLE_RATE
-    from mircrf.io.audio import load_audio
     from mircrf.tasks.instruments.analysis import classify
     from mircrf.tasks.instruments.model import load_model
     from mircrf.tasks.instruments.result import INSTRUMENT_FORMATS
@@ -48,7 +46,7 @@ def command(
     loaded = load_model(model)
 
     def analyse(path: Path, chosen: str) -> "Instruments":
-        result = classify(loaded, load_audio(path, None, rate=SAMPLE_RATE))
+        result = classify(loaded, path)
         say(f"{path.name}: {result.verdict}, probability {result.probability:.2f}")
         return result
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mircrf.features.mood import mood_frames
-from mircrf.io.audio import Audio
+from mircrf.features.sound import Audio
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.tags.model import TagModel, load_model
 from mircrf.tasks.tags.result import Tags
@@ -15,7 +15,7 @@ def predict_tags(audio: Audio, sr: float | None = None, *, model: PathLike) -> T
     Parameters
     ----------
     audio
-        A file, or an array of samples with one or two axes.
+        A file, a `Sound`, or an array of samples with one or two axes.
     sr
         The sample rate of an array.
     model
