@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from mircrf.corpora.demo.synthesis import plucked, tone
 from mircrf.music.chord import parse_harte
+from mircrf.synthesis.sines import plucked, tone
 
 RATE = 24000
 BEAT = 0.6

@@ -1,1 +1,1 @@
-"""One loader per dataset layout, and the means to turn notes into training audio."""
+"""One record type, `Item`, and one loader for each dataset. `registry` is the way in."""

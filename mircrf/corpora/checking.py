@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mircrf.corpora.grids import UnfitError
 from mircrf.corpora.items import File, Item
 from mircrf.corpora.readers import LOW_RATE
 from mircrf.corpora.registry import DATASETS, Use, find_items
@@ -77,6 +78,8 @@ def _read(role: str, file: File) -> _Reading:
         warnings.simplefilter("always", MircrfWarning)
         try:
             seconds = _last_second(role, file.read())
+        except UnfitError as error:
+            return _Reading("", [str(error)], None)
         except InputError as error:
             return _Reading(str(error), [], None)
     return _Reading("", [str(warning.message) for warning in caught or ()], seconds)

@@ -4,24 +4,19 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
 
+from mircrf.corpora import readers
+from mircrf.corpora.download import Download
+from mircrf.corpora.items import File, Item
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.io.audio import AUDIO_SUFFIXES, audio_files
+from mircrf.io.audio import AUDIO_SUFFIXES
 from mircrf.io.tables import FILE_COLUMNS, Row, Table, find_table, key_of
 from mircrf.io.text import read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 GROUP_COLUMNS = ("group", "artist")
-
-
-class Placement(NamedTuple):
-    """A group is never on both sides of a split. `fold` is the corpus's own, or empty."""
-
-    id: str
-    group: str
-    fold: str = ""
 
 
 def read_listing(path: Path, example: str) -> Table:
@@ -34,31 +29,33 @@ def read_listing(path: Path, example: str) -> Table:
     return table
 
 
-def placer(table: Table, group: str | None) -> Callable[[str, Row], Placement]:
-    """Reads a row's group, from the column named `group` or else the usual one, and its fold."""
+def placer(table: Table, group: str | None) -> Callable[[Item, Row], Item]:
+    """Gives an item a row's fold and its group, from the column `group` or else the usual one."""
     groups = table.column(GROUP_COLUMNS if group is None else [key_of(group)])
     if group is not None and groups is None:
         raise InputError(f"{table.header.place}: there is no column {group!r} to group by")
     folds = table.column(["fold"])
-    return lambda name, row: Placement(name, _folded(row(groups)) or name, row(folds))
+    return lambda item, row: replace(item, groups={"group": _folded(row(groups))}, split=row(folds))
 
 
 class Recordings:
     """Finds a recording by its path or name, with or without the extension, in any case."""
 
-    def __init__(self, folder: Path) -> None:
-        if not folder.is_dir():
-            raise InputError(f"{folder}: no such folder")
-        self.folder, self.paths = folder, audio_files(folder)
+    def __init__(self, download: Download) -> None:
+        self.folder, self.paths, self.id_of = (
+            download.folder,
+            download.recordings(),
+            download.name_of,
+        )
         if not self.paths:
-            raise InputError(f"{folder}: no audio files in this folder")
+            raise InputError(f"{self.folder}: no audio files in this folder")
         self._known: dict[str, set[Path]] = defaultdict(set)
         for path in self.paths:
             for name in _spellings(self.id_of(path)):
                 self._known[name].add(path)
 
-    def id_of(self, path: Path) -> str:
-        return path.relative_to(self.folder).as_posix()
+    def item(self, path: Path, **labels: File) -> Item:
+        return Item(self.id_of(path), {"audio": File(str(path), path, readers.audio), **labels})
 
     def named(self, row: Row, column: int | None) -> Path | None:
         if not row(column):

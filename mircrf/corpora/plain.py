@@ -1,23 +1,28 @@
-"""Plain folders: labels beside the audio, an index of performances, or audio by instrument."""
+"""Plain folders: audio or scores with labels of the same stem, and the index beside them."""
 
-import re
+import math
+import posixpath
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from mircrf.corpora import readers
-from mircrf.corpora.alignment.match import with_score
-from mircrf.corpora.files import corpus_files, parse_table, read_index
+from mircrf.corpora import performances, readers, solos
+from mircrf.corpora.download import Download
 from mircrf.corpora.items import File, Item
-from mircrf.errors import InputError
-from mircrf.io.audio import audio_files
+from mircrf.corpora.listings import read_listing
+from mircrf.corpora.match import with_score
 from mircrf.io.beats import BEAT_SUFFIXES
-from mircrf.io.segments import ANNOTATION_SUFFIXES
-from mircrf.io.text import read_text
+from mircrf.io.romantext import ROMANTEXT_SUFFIXES
+from mircrf.io.scores import SCORE_SUFFIXES
+from mircrf.io.segments import ANNOTATION_SUFFIXES, table_chords
+from mircrf.io.tables import FILE_COLUMNS, Table
+from mircrf.music.segment import Segment
 
-_SCORE_SUFFIXES = (".musicxml", ".mxl", ".xml", ".krn", ".abc", ".mid", ".midi")
+# MIDI comes last, as beside a score it may be the performance.
+_SCORE_SUFFIXES = sorted(SCORE_SUFFIXES, key=lambda end: end in (".mid", ".midi", ".rmi", ".kar"))
 # For each task, the suffixes and the reader of each file that lies beside the audio.
 _BESIDE: dict[str, dict[str, tuple[Sequence[str], Callable[[File], Any]]]] = {
     "chords": {"chords": (ANNOTATION_SUFFIXES, readers.chords)},
@@ -26,50 +31,84 @@ _BESIDE: dict[str, dict[str, tuple[Sequence[str], Callable[[File], Any]]]] = {
         "score": (_SCORE_SUFFIXES, readers.score),
         "onsets": ((".onsets.csv", ".match", ".csv"), readers.onsets),
     },
+    "keys": {"keys": ((".keys.lab",), readers.segments)},
+    "sections": {"sections": ((".sections.lab",), readers.segments)},
 }
-_SYNONYMS = {
-    "acoustic_guitar": "guitar", "alto_saxophone": "saxophone", "contrabass": "double_bass",
-    "doublebass": "double_bass", "female_singer": "voice", "french_horn": "horn",
-    "male_singer": "voice", "sax": "saxophone", "singer": "voice", "tenor_saxophone": "saxophone",
-    "violoncello": "cello", "vocals": "voice",
-}  # fmt: skip
 
 
-def items(folder: Path, task: str) -> list[Item]:
+def folder(download: Download, task: str) -> list[Item]:
+    """A .csv or a .txt may hold anything, so only the `task` says what to read it as."""
+    if task == "harmony":
+        return list(with_index(download, _analysed_scores(download), by_id=True))
+    if task == "alignment" and (listed := performances.indexed(download)):
+        return listed
+    found = recordings(download)
     if task == "instruments":
-        return instrument_items(folder)
-    if task == "alignment" and has_performance_index(folder):
-        return _indexed_performances(folder)
-    found = list(with_index(_with_labels(item, task) for item in recordings(folder)))
-    # Only the first suffix is surely a label, and worth reporting when it has no audio.
-    role, (suffixes, reader) = list(_BESIDE[task].items())[-1]
-    heard = {item.id for item in found}
-    for path in sorted(folder.rglob(f"[!.]*{suffixes[0]}")):
-        if (name := path.relative_to(folder).as_posix().removesuffix(suffixes[0])) not in heard:
-            found.append(Item(name, {role: File.at(path, reader)}))
-    return found
+        return list(with_index(download, solos.by_folder(found, has_sources=False)))
+    for role, (suffixes, reader) in _BESIDE[task].items():
+        files = download.beside([item.path for item in found], suffixes)
+        own = {path: file.read_as(reader) for path, file in files.items()}
+        found = [item.with_files(**{role: own.get(item.path)}) for item in found]
+    indexed = with_index(download, map(_with_match, found), every=task == "keys")
+    found = list(map(performances.by_score, indexed))
+    # Only the first suffix of the last role is surely a label, to report if it has no audio.
+    names = {name.removesuffix(suffixes[0]): name for name in download.names(suffixes[0])}
+    lost = download.files(names[stem] for stem in names.keys() - {item.id for item in found})
+    stray = {stem: lost[names[stem]] for stem in sorted(names) if names[stem] in lost}
+    return found + [Item(stem, {role: file.read_as(reader)}) for stem, file in stray.items()]
 
 
-def recordings(folder: Path) -> list[Item]:
+def recordings(download: Download) -> list[Item]:
     """All the audio. An id is a path less its suffix."""
-    found = []
-    for path in audio_files(folder):
-        name = path.relative_to(folder).with_suffix("").as_posix()
-        found.append(Item(name, {"audio": File.at(path, readers.audio)}))
-    return found
+    return [
+        Item(
+            download.name_of(path.with_suffix("")), {"audio": File(str(path), path, readers.audio)}
+        )
+        for path in download.recordings()
+    ]
 
 
-def with_index(found: Iterable[Item], top: Path | None = None) -> Iterator[Item]:
-    """Add what an index.csv says: one beside the audio by its stem, or one in `top` by its id.
+def sources(download: Download) -> list[Item]:
+    return solos.by_folder(recordings(download), has_sources=True)
 
-    An item that has only one file is left alone, as the index beside it may serve another purpose.
+
+def unlabelled(download: Download) -> list[Item]:
+    found = (item.with_files(beats=File.holding("no beats", [])) for item in recordings(download))
+    return list(with_index(download, found))
+
+
+def labelled_by(download: Download, table: Path) -> list[Item]:
+    """The audio whose chords a table of `id,start,end,label` gives."""
+    listing, rows, found = read_listing(table, "id,start,end,label"), defaultdict(list), []
+    column = listing.column(["id", *FILE_COLUMNS])
+    for row in listing.rows:
+        rows[row(column)].append(row)
+    for item in recordings(download):
+        if own := rows.get(item.id):
+            content = repr([row.cells for row in (listing.header, *own)]).encode()
+            labels = File(str(table), content, partial(_chords, Table(listing.header, own)))
+            found.append(item.with_files(chords=labels))
+    return list(with_index(download, found))
+
+
+def _chords(table: Table, file: File) -> list[Segment]:
+    return table_chords(table, file.name)
+
+
+def with_index(
+    download: Download, found: Iterable[Item], *, by_id: bool = False, every: bool = False
+) -> Iterator[Item]:
+    """Add what an index.csv says: one beside the audio by its stem, or one at the top `by_id`.
+
+    An index beside unlabelled audio may serve another purpose, and is read only for `every` item.
     """
-    index_of = cache(read_index)
+    index = cache(download.index)
     for item in found:
-        row = index_of(top).get(item.id, {}) if top else {}
-        if not row and "audio" in item.files and len(item.files) > 1:
-            audio = Path(item.files["audio"].name)
-            row = index_of(audio.parent).get(audio.stem, {})
+        row = index(".").get(item.id, {}) if by_id else {}
+        if not row and "audio" in item.files and (every or len(item.files) > 1):
+            row = index(download.name_of(item.path.parent)).get(item.path.stem, {})
+        if row.get("key") and "keys" not in item.files:  # which holds throughout
+            item = item.with_files(keys=File.holding(item.id, [Segment(0, math.inf, row["key"])]))
         group = row.get("group") or row.get("artist") or item.group()
         yield replace(
             item,
@@ -79,68 +118,20 @@ def with_index(found: Iterable[Item], top: Path | None = None) -> Iterator[Item]
         )
 
 
-def _with_labels(item: Item, task: str) -> Item:
-    audio, files = Path(item.files["audio"].name), dict(item.files)
-    for role, (suffixes, reader) in _BESIDE[task].items():
-        if path := next(filter(Path.is_file, map(audio.with_suffix, suffixes)), None):
-            files[role] = File.at(path, reader)
-    if "onsets" in files and files["onsets"].name.endswith(".match"):
-        files = with_score(files, files.get("score"))
-    return replace(item, files=files)
+def _with_match(item: Item) -> Item:
+    if "onsets" in item.files and item.files["onsets"].name.lower().endswith(".match"):
+        return replace(item, files=with_score(dict(item.files), item.files.get("score")))
+    return item
 
 
-def has_performance_index(folder: Path) -> bool:
-    index = folder / "index.csv"
-    return index.is_file() and {"performance", "onsets"} <= set(
-        re.findall(r"\w+", read_text(index).lower())
-    )
-
-
-def _indexed_performances(folder: Path) -> list[Item]:
-    """Each row of index.csv names a score, a performance and its onsets, perhaps in an archive."""
-    index, columns = folder / "index.csv", ("score", "performance", "onsets")
-    rows = parse_table(read_text(index), str(index), "id", *columns)
-    for number, row in enumerate(rows, start=2):
-        for column in ("id", *columns):
-            if not row[column]:
-                raise InputError(f"{index}: row {number} has no {column!r}")
-    names = {row[column] for row in rows for column in columns}
-    sources: dict[str, Path | bytes] = {n: folder / n for n in names if (folder / n).is_file()}
-    if packed := names - sources.keys():
-        sources = {**corpus_files(folder, *{Path(name).name for name in packed}), **sources}
-    found = []
-    for row in rows:
-        is_midi = row["performance"].lower().endswith((".mid", ".midi"))
-        sound = ("notes", readers.notes) if is_midi else ("audio", readers.audio)
-        roles = (("score", readers.score), sound, ("onsets", readers.onsets))
-        files = {
-            role: File(row[column], sources[row[column]], reader)
-            for column, (role, reader) in zip(columns, roles, strict=True)
-            if row[column] in sources
-        }
-        groups = {"piece": "", **row} | {"piece": row["score"]}
-        found.append(Item(row["id"], files, groups, split=row.get("split", "")))
-    return found
-
-
-def instrument_items(folder: Path) -> list[Item]:
-    """`<instrument>/<file>`, where each file is a source of its own."""
-    return list(with_index(_by_instrument(folder, depth=0)))
-
-
-def source_items(folder: Path) -> list[Item]:
-    """`<source>/<instrument>/<file>`."""
-    return _by_instrument(folder, depth=1)
-
-
-def _by_instrument(folder: Path, depth: int) -> list[Item]:
-    found = []
-    for item in recordings(folder):
-        *folders, _ = item.id.split("/")
-        if len(folders) > depth:
-            name = re.sub(r"[\W_]+", "_", folders[depth].lower()).strip("_")
-            label = File.label(item.id, _SYNONYMS.get(name, name))
-            groups = {"source": folders[0]} if depth else item.groups
-            item = replace(item, files={**item.files, "instrument": label}, groups=groups)
-        found.append(item)
-    return found
+def _analysed_scores(download: Download) -> list[Item]:
+    """Scores with RomanText of the same stem."""
+    names = sorted(download.names(*SCORE_SUFFIXES))
+    analyses = download.beside([download.folder / name for name in names], ROMANTEXT_SUFFIXES)
+    scores = download.files(map(download.name_of, analyses))
+    found = {
+        posixpath.splitext(name)[0]: scores[name].read_as(readers.analysed, analyses[path])
+        for name in names
+        if (path := download.folder / name) in analyses
+    }
+    return [Item(stem, {"analysis": file}) for stem, file in found.items()]

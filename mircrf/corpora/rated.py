@@ -2,59 +2,45 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.listings import TABLE_SUFFIXES, Placement, Recordings, placer, read_listing
-from mircrf.corpora.packed import read_packed_text
+from mircrf.corpora.download import Download, read_packed_text
+from mircrf.corpora.items import File, Item
+from mircrf.corpora.listings import TABLE_SUFFIXES, Recordings, placer, read_listing
 from mircrf.errors import InputError
-from mircrf.io.files import files_in
-from mircrf.io.ratings import DIMENSIONS, Ratings, rating_table, ratings_in
+from mircrf.io.ratings import DIMENSIONS, rating_table, ratings_in
 from mircrf.io.tables import FILE_COLUMNS, Row, Table, key_of
 
 
-@dataclass(frozen=True)
-class RatedClip:
-    """`source` is a recording, or a row of features for each rating.
-
-    `estimates` has the values that other systems gave, by their names.
-    """
-
-    placement: Placement
-    source: Path | np.ndarray
-    ratings: Ratings
-    estimates: dict[str, np.ndarray] = field(default_factory=dict)
-
-
-def folder_clips(folder: Path, labels: Path | None, group: str | None) -> list[RatedClip]:
+def folder(download: Download, labels: Path | None, group: str | None) -> list[Item]:
     """From a table beside each recording, or else from one table that names the recordings."""
-    recordings = Recordings(folder)
-    by_suffix = sorted(files_in(folder, TABLE_SUFFIXES), key=lambda path: path.suffix, reverse=True)
-    tables = {path.with_suffix(""): path for path in by_suffix}
-    beside = {p: tables[p.with_suffix("")] for p in recordings.paths if p.with_suffix("") in tables}
-    if beside and labels is None:
-        placements = _indexed(recordings, group)
-        own = {audio: _table(path) for audio, path in beside.items()}
-        ratings = {audio: ratings_in(table, table.rows) for audio, table in own.items()}
+    recordings = Recordings(download)
+    if labels is None and (beside := download.beside(recordings.paths, TABLE_SUFFIXES)):
+        tables = {audio: rating_table(file.text(), file.name) for audio, file in beside.items()}
+        ratings = {audio: ratings_in(table, table.rows) for audio, table in tables.items()}
+        placing, places = _indexed(recordings, group)
     elif path := labels or recordings.listing(("emotion", "ratings", "labels")):
-        table = _table(path)
-        _file_column(table)
-        place, rows = placer(table, group), recordings.rows_of_each(table)
-        placements = {audio: place(recordings.id_of(audio), rows[audio][0]) for audio in rows}
-        ratings = {audio: ratings_in(table, rows[audio]) for audio in rows}
+        _file_column(placing := _table(path))
+        rows = recordings.rows_of_each(placing)
+        ratings = {audio: ratings_in(placing, own) for audio, own in rows.items()}
+        places = {audio: own[0] for audio, own in rows.items()}
     else:
-        raise InputError(f"{folder}: expected a .csv beside each recording, or one emotion.csv")
+        wanted = "a .csv beside each recording, or one emotion.csv"
+        raise InputError(f"{download.folder}: expected {wanted}")
     recordings.warn_of_others(ratings, "ratings")
-    alone = {audio: Placement(name := recordings.id_of(audio), name) for audio in ratings}
-    return [RatedClip((alone | placements)[audio], audio, ratings[audio]) for audio in ratings]
+    place, clips = placer(placing, group), []
+    for audio in (audio for audio in recordings.paths if audio in ratings):
+        clip = recordings.item(audio, ratings=File.holding(str(audio), ratings[audio]))
+        clips.append(place(clip, places[audio]) if audio in places else clip)
+    return clips
 
 
-def table_clips(
+def frames(
     path: Path, features: Sequence[str], systems: Sequence[str], group: str | None
-) -> list[RatedClip]:
-    """A system's estimates are the columns `<system>_valence` and `<system>_arousal`."""
+) -> list[Item]:
+    """A row for each rating. A system's estimates are `<system>_valence` and `_arousal`."""
     table = _table(path)
     column, place = _file_column(table), placer(table, group)
     by_clip = defaultdict(list)
@@ -66,8 +52,9 @@ def table_clips(
         if not np.array_equal(ratings.values, _numbers(table, rows, DIMENSIONS)):
             raise InputError(f"{rows[0].place}: the times of {name!r} must rise from row to row")
         estimates = {s: _numbers(table, rows, [f"{s}_{d}" for d in DIMENSIONS]) for s in systems}
-        source = _numbers(table, rows, features)
-        clips.append(RatedClip(place(name, rows[0]), source, ratings, estimates))
+        values = {"features": _numbers(table, rows, features), "ratings": ratings}
+        files = {r: File.holding(name, v) for r, v in (values | {"estimates": estimates}).items()}
+        clips.append(place(Item(name, files), rows[0]))
     return clips
 
 
@@ -90,12 +77,11 @@ def _numbers(table: Table, rows: Sequence[Row], names: Sequence[str]) -> np.ndar
     return np.transpose(columns)
 
 
-def _indexed(recordings: Recordings, group: str | None) -> dict[Path, Placement]:
+def _indexed(recordings: Recordings, group: str | None) -> tuple[Table, dict[Path, Row]]:
     """Groups and folds from the folder's index.csv, which may list more than is there."""
     index = recordings.folder / "index.csv"
     if group is None and not index.is_file():
-        return {}
+        return Table(Row(str(index), []), []), {}
     table = read_listing(index, "file,artist")
-    place, column = placer(table, group), _file_column(table)
-    rows = {path: row for row in table.rows if (path := recordings.named(row, column))}
-    return {path: place(recordings.id_of(path), row) for path, row in rows.items()}
+    column = _file_column(table)
+    return table, {path: row for row in table.rows if (path := recordings.named(row, column))}

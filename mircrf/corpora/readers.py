@@ -2,25 +2,33 @@
 
 import tempfile
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
+import mido
 import numpy as np
 
 from mircrf.corpora.items import File
-from mircrf.corpora.records import Track
 from mircrf.errors import InputError
 from mircrf.io.alignments import Onsets, parse_onsets
 from mircrf.io.audio import load_audio
 from mircrf.io.beats import parse_beats, read_beats
 from mircrf.io.midi import midi_notes, parse_midi
+from mircrf.io.romantext import parse_romantext
+from mircrf.io.romantext_placing import place_analysis
 from mircrf.io.scores import parse_score
-from mircrf.io.segments import parse_chords
+from mircrf.io.segments import parse_chords, parse_segments
 from mircrf.io.tables import unnamed_table
 from mircrf.music.beat import Beat
+from mircrf.music.key import Key
 from mircrf.music.note import Note
+from mircrf.music.passage import Passage
 from mircrf.music.score import Score
 from mircrf.music.segment import Segment
+from mircrf.music.timeline import UNKNOWN_KEY, Timeline
 
+_PEDAL = 64
 LOW_RATE = 4000  # enough to see that a recording decodes, and how long it is
 
 
@@ -32,18 +40,56 @@ def audio(file: File, rate: int = LOW_RATE) -> np.ndarray:
         return load_audio(path, None, rate=rate)
 
 
-def notes(file: File) -> list[Note]:
-    if not (found := midi_notes(parse_midi(file.content(), file.name))):
+def midi(file: File) -> mido.MidiFile:
+    return _parsed_midi(file.content(), file.name)
+
+
+def score(file: File) -> Score:
+    return _parsed_score(file.content(), file.name)
+
+
+# Several roles of an item may come from one file.
+_parsed_midi, _parsed_score = lru_cache(1)(parse_midi), lru_cache(1)(parse_score)
+
+
+def notes(file: File, *, pedal: bool = True) -> list[Note]:
+    parsed = midi(file)
+    if not pedal:
+        tracks = [
+            [event.copy(value=0) if event.is_cc(_PEDAL) else event for event in track]
+            for track in parsed.tracks
+        ]
+        parsed = mido.MidiFile(
+            type=parsed.type, ticks_per_beat=parsed.ticks_per_beat, tracks=tracks
+        )
+    if not (found := midi_notes(parsed)):
         raise InputError(f"{file.name}: has no notes")
     return found
 
 
-def score(file: File) -> Score:
-    return parse_score(file.content(), file.name)
+def analysed(file: File, *analyses: File) -> tuple[Passage, list[Timeline]]:
+    """A score in any format, with its analyses in RomanText."""
+    parsed = [parse_romantext(one.text(), one.name, strict=False) for one in analyses]
+    written = score(file)
+    return Passage.of(written), [place_analysis(analysis, written.bars) for analysis in parsed]
+
+
+def key_segments(times: Sequence[float], keys: Sequence[int]) -> list[Segment]:
+    """From the keys of a `Timeline`, and the seconds that bound them."""
+    changes = [n for n in range(len(keys)) if not n or keys[n] != keys[n - 1]]
+    return [
+        Segment(times[first], times[end], str(Key(keys[first] // 2, bool(keys[first] % 2))))
+        for first, end in pairwise([*changes, len(keys)])
+        if keys[first] != UNKNOWN_KEY
+    ]
 
 
 def chords(file: File) -> list[Segment]:
     return parse_chords(file.text(), file.name)
+
+
+def segments(file: File) -> list[Segment]:
+    return parse_segments(file.text(), file.name)
 
 
 def onsets(file: File) -> Onsets:
@@ -82,8 +128,3 @@ def numbers(file: File, columns: int, meaning: str) -> np.ndarray:
         raise InputError(f"{file.name}: expected {meaning} on each line")
     values = [row.number(column, meaning) for row in rows for column in range(columns)]
     return np.reshape(values, (-1, columns))
-
-
-def whole_track(track: Track) -> File:
-    """A track of a loader that reads labels and sound in one go, for `mircrf datasets check`."""
-    return File(track.id, b"", lambda _: track.load())

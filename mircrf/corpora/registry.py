@@ -1,44 +1,85 @@
-"""Every dataset that mircrf reads, by the name that recipes and `mircrf datasets` give it."""
+"""Every layout that mircrf reads, by the name that recipes and `mircrf datasets` give it."""
 
 import logging
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from mircrf.corpora import plain
+from mircrf.corpora import bands, performances, plain, rated, recordings, solos, tagged
+from mircrf.corpora.billboard import billboard
+from mircrf.corpora.bps_fh import bps_fh
 from mircrf.corpora.download import Download
 from mircrf.corpora.items import Item
+from mircrf.corpora.pop909 import pop909
+from mircrf.corpora.treebank import treebank
+from mircrf.corpora.when_in_rome import when_in_rome
 from mircrf.errors import InputError, MircrfWarning
 
+# The roles of a task's labels, where they are not just its own name.
 _LABELS = {
-    "chords": ("chords",),
-    "beats": ("beats",),
     "alignment": ("score", "onsets"),
+    "emotion": ("ratings",),
+    "harmony": ("analysis",),
     "instruments": ("instrument",),
+    "trees": ("tree",),
+}
+_LOADERS: dict[str, Callable[[Download], list[Item]]] = {
+    "asap": performances.asap,
+    "bach10": performances.bach10,
+    "ballroom": recordings.ballroom,
+    "bands": bands.bands,
+    "billboard": billboard,
+    "bps_fh": bps_fh,
+    "gtzan": recordings.gtzan,
+    "guitarset": recordings.guitarset,
+    "irmas": solos.irmas,
+    "isophonics": recordings.isophonics,
+    "medley_solos_db": solos.medley_solos_db,
+    "midi": bands.sequenced,
+    "pop909": pop909,
+    "rwc": bands.rwc,
+    "vienna4x22": performances.vienna4x22,
+    "when_in_rome": when_in_rome,
+    "winterreise": recordings.winterreise,
 }
 
 logger = logging.getLogger("mircrf")
 
 
 class Use(NamedTuple):
-    """A task, and the `sounds` of which an item needs one: audio, notes to render, or chroma."""
+    """A task, and the `sounds` of which an item needs one: audio, notes, chroma or features."""
 
     task: str
     sounds: tuple[str, ...] = ("audio",)
 
+    @classmethod
+    def of(cls, task: str, layout: str, *, rendered: bool = False) -> "Use":
+        """What a recipe's `[[data]]` table means."""
+        if task in ("harmony", "trees"):
+            return cls(task, ())
+        if task == "alignment":
+            return ALIGNMENT
+        sounds = {"billboard": "chroma", "arff": "features", "table": "features"}
+        return cls(task, ("notes" if rendered else sounds.get(layout, "audio"),))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return _LABELS.get(self.task, (self.task,))
+
+    def sound(self, item: Item) -> str | None:
+        return next((sound for sound in self.sounds if sound in item.files), None)
+
     def lacks(self, item: Item) -> list[str]:
-        labels = [role for role in _LABELS[self.task] if role not in item.files]
-        is_heard = any(sound in item.files for sound in self.sounds)
-        return labels if is_heard else [*labels, " or ".join(self.sounds)]
+        labels = [role for role in self.labels if role not in item.files]
+        return (
+            labels if self.sound(item) or not self.sounds else [*labels, " or ".join(self.sounds)]
+        )
 
     def roles(self, item: Item) -> list[str]:
         """The files of the item that this use reads."""
-        sounds = [sound for sound in self.sounds if sound in item.files]
-        return [*(role for role in _LABELS[self.task] if role in item.files), *sounds[:1]]
+        return [role for role in (*self.labels, self.sound(item) or "") if role in item.files]
 
 
 CHORDS, BEATS, INSTRUMENTS = Use("chords"), Use("beats"), Use("instruments")
@@ -57,15 +98,12 @@ class Dataset:
         How many items the publisher has labelled.
     fitted
         By task, what of it the shipped model was trained on.
-    finder
-        For a layout that has no module in `published`.
     """
 
     content: str
     recipes: Mapping[str, Use]
     size: int | None = None
     fitted: Mapping[str, str] = field(default_factory=dict)
-    finder: Callable[[Path, str], list[Item]] | None = None
 
 
 DATASETS = {
@@ -128,66 +166,105 @@ DATASETS = {
     "folder": Dataset(
         "any audio, with labels of the same stem",
         {"chords-folder": CHORDS, "beats-folder": BEATS, "alignment-folder": ALIGNMENT},
-        finder=plain.items,
     ),
     "instrument_folder": Dataset(
-        "any audio, as INSTRUMENT/FILE", {"instruments-folder": INSTRUMENTS}, finder=plain.items
+        "any audio, as INSTRUMENT/FILE", {"instruments-folder": INSTRUMENTS}
     ),
     "instrument_sources": Dataset(
-        "any audio, as SOURCE/INSTRUMENT/FILE",
-        {"instruments": INSTRUMENTS},
-        finder=lambda folder, _: plain.source_items(folder),
+        "any audio, as SOURCE/INSTRUMENT/FILE", {"instruments": INSTRUMENTS}
     ),
 }
 
 
-def find_items(name: str, folder: Path, use: Use) -> list[Item]:
-    """The items that have any file for this use, complete or not."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder")
-    if finder := DATASETS[name].finder:
-        return [item for item in finder(folder, use.task) if use.roles(item)]
-    module, download = _module(name), Download(folder)
-    found = [item for item in plain.with_index(module.items(download), folder) if use.roles(item)]
-    if _any_usable(found, use):
+def usable_items(layout: str, location: Path, use: Use, **options: Any) -> list[Item]:
+    """The complete items, of which there must be some. The options are those of `find_items`."""
+    found = find_items(layout, location, use, **options)
+    if (layout, use.task) == ("folder", "alignment"):
+        performances.refuse_gaps(found, location / "index.csv")
+    usable = [item for item in found if not use.lacks(item)]
+    if not usable:
+        raise InputError(why_unusable(layout, location, use, found))
+    if len(usable) < len(found):
+        logger.info("%s: left out %s", location, _shortfall(use, found))
+    return solos.of_one_instrument(usable) if use.task == "instruments" else usable
+
+
+def find_items(
+    layout: str,
+    location: Path,
+    use: Use,
+    *,
+    labels: Path | None = None,
+    group: str | None = None,
+    features: Sequence[str] = (),
+    published: Sequence[str] = (),
+    count: int = 0,
+) -> list[Item]:
+    """The items that have any file for this use, complete or not. No sound or score is decoded.
+
+    Parameters
+    ----------
+    labels
+        One table of the chords, tags or ratings of all the recordings in a `folder`.
+    group
+        The column of a table of tags or ratings that groups its clips.
+    features, published
+        The columns of a `table` of ratings that hold features, and the systems that it quotes.
+    count
+        How many `grooves` to generate.
+    """
+    match layout:
+        case "grooves":
+            return bands.grooves(count)
+        case "arff":
+            return tagged.arff(location)
+        case "table":
+            return rated.frames(location, features, published, group)
+        case "treebank":
+            return treebank(location)
+    download = Download(location)
+    found = _downloaded(layout, download, use, labels, group)
+    download.report_damage(is_fatal=not _any_usable(found, use))
+    # A row of an index counts even if none of its files is there.
+    return [item for item in found if use.roles(item) or not item.files]
+
+
+def _downloaded(
+    layout: str, download: Download, use: Use, labels: Path | None, group: str | None
+) -> list[Item]:
+    match layout, use.task:
+        case "folder", "tags":
+            return tagged.folder(download, labels, group)
+        case "folder", "emotion":
+            return rated.folder(download, labels, group)
+        case "folder" | "instrument_folder", task:
+            return plain.labelled_by(download, labels) if labels else plain.folder(download, task)
+        case "sources" | "instrument_sources", _:
+            return plain.sources(download)
+        case "unlabelled", _:
+            return plain.unlabelled(download)
+        case "performances", _:
+            return performances.indexed(download)
+    if layout not in _LOADERS:
+        raise InputError(f"unknown layout {layout!r}")
+    found = list(plain.with_index(download, _LOADERS[layout](download), by_id=True))
+    # People also pass on copies with the labels beside the audio.
+    if _any_usable(found, use) or "audio" not in use.sounds:
         return found
-    # People also pass on repacked copies, and copies with the labels beside the audio.
-    if hasattr(module, "repacked_items"):
-        return found or module.repacked_items(download)
-    if "audio" in use.sounds and _any_usable(copy := plain.items(folder, use.task), use):
-        logger.info("%s: not in the layout of %s, so read as a plain folder", folder, name)
-        return [item for item in copy if use.roles(item)]
-    return found
+    if not _any_usable(copy := plain.folder(download, use.task), use):
+        return found
+    logger.info("%s: not in the layout of %s, so read as a plain folder", download.folder, layout)
+    return copy
 
 
 def _any_usable(items: Sequence[Item], use: Use) -> bool:
     return any(not use.lacks(item) for item in items)
 
 
-def is_as_published(name: str, folder: Path) -> bool:
-    """Whether the folder has the publisher's own files, and not a repacking of them."""
-    return bool(_module(name).items(Download(folder)))
-
-
-def _module(name: str) -> ModuleType:
-    return import_module(f"mircrf.corpora.published.{name}")
-
-
-def usable_items(name: str, folder: Path, use: Use) -> list[Item]:
-    """The complete items, of which there must be some."""
-    found = find_items(name, folder, use)
-    usable = [item for item in found if not use.lacks(item)]
-    if not usable:
-        raise InputError(why_unusable(name, folder, use, found))
-    if len(usable) < len(found):
-        logger.info("%s: left out %s", folder, _shortfall(use, found))
-    return usable
-
-
 def why_unusable(name: str, folder: Path, use: Use, found: Sequence[Item]) -> str:
     message = f"{folder}: no labelled tracks in the layout {name!r}"
     message += f": {_shortfall(use, found)}" if found else ""
-    if archives := Download(folder).archives:
+    if "audio" in use.sounds and (archives := Download(folder).archives):
         message += f"; unpack any archive of audio, such as {archives[0].name}"
     return message
 

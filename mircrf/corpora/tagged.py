@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.listings import GROUP_COLUMNS, Placement, Recordings, placer, read_listing
-from mircrf.corpora.packed import read_packed_text
+from mircrf.corpora.download import Download, read_packed_text
+from mircrf.corpora.items import File, Item
+from mircrf.corpora.listings import GROUP_COLUMNS, Recordings, placer, read_listing
 from mircrf.errors import InputError
 from mircrf.io.tables import FILE_COLUMNS, Row, Table, key_of
 
@@ -19,21 +19,12 @@ _NO = re.compile(r"0([.,]0+)?(e[-+]?0+)?|-|n|no|false", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"""@attribute\s+(?:'(.*)'|"(.*)"|(\S+))\s+(.*)""", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class TaggedClip:
-    """`source` is a recording, or a row of features."""
-
-    placement: Placement
-    source: Path | np.ndarray
-    tags: frozenset[str]
-
-
-def folder_clips(folder: Path, labels: Path | None, group: str | None) -> list[TaggedClip]:
+def folder(download: Download, labels: Path | None, group: str | None) -> list[Item]:
     """A table has a column of tags or a column for each tag, and may repeat a recording."""
-    recordings = Recordings(folder)
+    recordings = Recordings(download)
     path = labels or recordings.listing(("tags", "labels", "index"))
     if path is None:
-        raise InputError(f"{folder}: expected a table of the tags, called tags.csv")
+        raise InputError(f"{download.folder}: expected a table of the tags, called tags.csv")
     table = read_listing(path, "file,tags")
     listed = table.column(_LIST_COLUMNS)
     tags_in = _ticked(table, group) if listed is None else _listed(table, listed)
@@ -43,8 +34,9 @@ def folder_clips(folder: Path, labels: Path | None, group: str | None) -> list[T
     clips = []
     for audio, own in rows.items():
         typed = (" ".join(unicodedata.normalize("NFC", t).split()) for r in own for t in tags_in(r))
-        tags = frozenset(spellings.setdefault(tag.casefold(), tag) for tag in typed if tag)
-        clips.append(TaggedClip(place(recordings.id_of(audio), own[0]), audio, tags))
+        tags = {spellings.setdefault(tag.casefold(), tag) for tag in typed if tag}
+        clip = recordings.item(audio, tags=File.holding(own[0].place, tuple(sorted(tags))))
+        clips.append(place(clip, own[0]))
     return clips
 
 
@@ -82,7 +74,7 @@ def _ticked(table: Table, group: str | None) -> Callable[[Row], list[str]]:
     return lambda row: [name for column, name in tags.items() if _YES.fullmatch(row(column))]
 
 
-def arff_clips(path: Path) -> list[TaggedClip]:
+def arff(path: Path) -> list[Item]:
     """Numeric attributes are features, and those of the type {0,1} are tags."""
     names, is_tag, rows = [], [], []
     for number, line in enumerate(map(str.strip, read_packed_text(path).split("\n")), start=1):
@@ -98,11 +90,9 @@ def arff_clips(path: Path) -> list[TaggedClip]:
     if not rows or all(is_tag) or not any(is_tag):
         raise InputError(f"{path}: expected ARFF with rows of numeric features and {{0,1}} tags")
     stem, mask = path.name.partition(".")[0], np.array(is_tag)
-    return [
-        TaggedClip(
-            Placement(f"{stem}/{number}", f"{stem}/{number}"),
-            row[~mask],
-            frozenset(names[column] for column in np.flatnonzero(mask & (row == 1))),
-        )
-        for number, row in enumerate(rows, start=1)
-    ]
+    clips = []
+    for number, values in enumerate(rows, start=1):
+        tags = tuple(sorted(names[column] for column in np.flatnonzero(mask & (values == 1))))
+        files = {"features": File.holding(stem, values[~mask]), "tags": File.holding(stem, tags)}
+        clips.append(Item(f"{stem}/{number}", files))
+    return clips

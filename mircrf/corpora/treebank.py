@@ -7,7 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from mircrf.corpora.packed import read_packed_text
+from mircrf.corpora.download import read_packed_text
+from mircrf.corpora.items import File, Item
 from mircrf.errors import InputError
 from mircrf.io.progressions import listed_progression
 from mircrf.music.progression import Node, Progression
@@ -23,7 +24,7 @@ class Tune:
     nodes: tuple[Node, ...]
 
 
-def read_treebank(path: Path) -> list[Tune]:
+def treebank(path: Path) -> list[Item]:
     """The tunes that have a tree, each with its first analysis in the open form."""
     if path.is_dir():
         path = next((path / n for n in _FILE_NAMES if (path / n).exists()), path / _FILE_NAMES[0])
@@ -42,7 +43,10 @@ def read_treebank(path: Path) -> list[Tune]:
         raise InputError(f"{place}: not in the treebank's layout ({error!r})") from error
     if not tunes:
         raise InputError(f"{path}: no tune has a tree")
-    return tunes
+    return [
+        Item(tune.title, {"tree": File.holding(tune.title, tune)}, {"family": family})
+        for tune, family in zip(tunes, families(tunes), strict=True)
+    ]
 
 
 def families(tunes: Sequence[Tune]) -> list[str]:

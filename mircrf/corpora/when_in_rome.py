@@ -1,120 +1,120 @@
 """When in Rome: Roman numeral analyses, with a score beside them or in music21's corpus."""
 
-import io
 import json
+import posixpath
 import re
 import warnings
-import zipfile
-from collections.abc import Iterator
-from functools import partial
+from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from mircrf.corpora.files import corpus_files
-from mircrf.corpora.records import Piece, Track, digest_of
-from mircrf.errors import InputError
-from mircrf.io.text import decode_text
-from mircrf.music.chord import UNKNOWN_CHORD, chord_from_notes
+from mircrf.corpora import readers
+from mircrf.corpora.download import Download
+from mircrf.corpora.grids import beat_grid, numbered
+from mircrf.corpora.items import File, Item
+from mircrf.errors import InputError, MircrfWarning
+from mircrf.music.beat import Beat
 from mircrf.music.note import Note
 from mircrf.music.segment import Segment
 
+# The reference, then other analysts' readings. Programs' analyses have other names.
+_ANALYSES = ("analysis.txt", "analysis_DT.txt", "analysis_BCMH.txt", "analysis_B.txt")
+_FROM_CATEGORY = re.compile(
+    r".*/((?:Chamber_Other|Early_Choral|Keyboard_Other|OpenScore-LiederCorpus|Orchestral"
+    r"|Piano_Sonatas|Quartets|Textbooks|Variations_and_Grounds)/.+)"
+)
+_QUARTET = re.compile(r"Quartets/(Beethoven|Haydn),[^/]*/Op0*(\d+)_No(\d)/(\d)")
+_MOVEMENT = re.compile(r"((?:Piano_Sonatas|Quartets)/.*)/\d+")
 _QUARTER_SECONDS = 0.75
-_MAX_BARS = 64  # parsing is slow, and many pieces teach more than long ones
 
 
-def tracks(folder: Path) -> list[Track]:
-    files = corpus_files(folder, "analysis.txt", "score.mxl", "remote.json")
-    found = []
-    for name, analysis in files.items():
-        piece = name.removesuffix("/analysis.txt")
-        if piece == name:
-            continue
-        score = files.get(f"{piece}/score.mxl") or _chorale(
-            files.get(f"{piece}/remote.json", b"{}")
+def when_in_rome(download: Download) -> list[Item]:
+    pieces = [name.removesuffix(_ANALYSES[0]) for name in download.names(_ANALYSES[0])]
+    wanted = (*_ANALYSES, "score.mxl", "remote.json")
+    files = download.files(piece + name for piece in pieces for name in wanted)
+    found: dict[str, Item] = {}
+    for piece in (piece for piece in pieces if piece[-1:] in "/"):
+        analyses = [files[piece + name] for name in _ANALYSES if piece + name in files]
+        if "/Tests/Resources/" in Path(analyses[0].name).resolve().as_posix():
+            continue  # the repository's own fixture, a copy of one of its songs
+        title, remote = _title(download, piece), _remote(files.get(f"{piece}remote.json"))
+        # Many analyses only point to a score that is published elsewhere.
+        roles = {"chords": analyses[0]}
+        if score := files.get(f"{piece}score.mxl") or _in_music21(title, remote):
+            roles = {
+                "score": score.read_as(readers.score),
+                "analysis": score.read_as(readers.analysed, *analyses),
+                "notes": score.read_as(_notes),
+                "beats": score.read_as(_beats),
+                "chords": score.read_as(_chords, analyses[0]),
+                "keys": score.read_as(_keys, analyses[0]),
+            }
+        in_parts = re.search("Choral|Quartets", title)
+        groups = {"piece": _group(title, remote)}
+        found.setdefault(
+            title, Item(title, roles, groups, style="chorale" if in_parts else "chamber")
         )
-        if score:
-            title = piece.rpartition("Corpus/")[2] if piece.count("Corpus/") == 1 else piece[7:]
-            # Some chorales are numbered twice, so the score itself names the group.
-            group, digest = digest_of(score), digest_of(score, analysis)
-            found.append(Track(title, group, digest, partial(_load, title, score, analysis)))
-    return found
+    return [found[title] for title in sorted(found, key=lambda title: f"{title}/analysis.txt")]
 
 
-def _chorale(remote: bytes) -> bytes | None:
-    from music21.common import getCorpusFilePath
+def _title(download: Download, piece: str) -> str:
+    """Its path below `Corpus`, whichever part of the repository was given."""
+    seen = posixpath.normpath(f"/{download.folder.resolve().name}/{piece}")
+    real = (download.folder / piece).resolve().as_posix()
+    below = re.match(r".*/Corpus/(.+)", seen)
+    match = _FROM_CATEGORY.match(seen) or below or _FROM_CATEGORY.match(real)
+    return match[1] if match else piece.rstrip("/") or seen[1:]
 
-    name = re.fullmatch(r"bach/[\w.-]+\.mxl", json.loads(remote).get("remote_score_music21") or "")
-    path = name and getCorpusFilePath() / name[0]
-    return path.read_bytes() if path and path.is_file() else None
 
-
-def _load(name: str, packed_score: bytes, analysis: bytes) -> Piece:
-    from music21 import converter, exceptions21
-
+def _remote(file: File | None) -> dict[str, Any]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            score = converter.parseData(_opening_bars(packed_score), format="musicxml")
-            numerals = converter.parseData(_opening_lines(analysis, name), format="romanText")
-            notes = sorted(_notes(score))
-            changes = dict(_changes(numerals, score))
-    except (exceptions21.Music21Exception, zipfile.BadZipFile, ValueError) as error:
-        cause = " ".join(str(error).split())[:100]
-        raise InputError(f"{name}: music21 cannot read it ({cause})") from error
-    end = max(note.end for note in notes)
-    times = [*sorted(time for time in changes if time < end), end]
-    chords = [Segment(start, stop, changes[start]) for start, stop in pairwise(times)]
-    return Piece(chords, notes, "chorale" if "Chorales" in name else "chamber")
+        return dict(json.loads(file.text())) if file else {}
+    except (InputError, TypeError, ValueError):
+        warnings.warn(f"skipped {file and file.name}: not JSON", MircrfWarning, stacklevel=2)
+        return {}
 
 
-def _opening_bars(packed_score: bytes) -> str:
-    with zipfile.ZipFile(io.BytesIO(packed_score)) as archive:
-        name = next(name for name in archive.namelist() if re.fullmatch(r"[^/]*xml", name))
-        xml = decode_text(archive.read(name), name)
-    bar = re.compile(r'<measure [^>]*?number="(\d+)".*?</measure>', re.DOTALL)
-    return bar.sub(lambda match: match[0] if int(match[1]) <= _MAX_BARS else "", xml)
+def _group(title: str, remote: dict[str, Any]) -> str:
+    """The movements of a work stay together, and so do the settings of a chorale's tune."""
+    if "Chorales" in title:
+        return str(remote.get("tune") or remote.get("Zahn") or title)
+    return movement[1] if (movement := _MOVEMENT.fullmatch(title)) else title
 
 
-def _opening_lines(analysis: bytes, name: str) -> str:
-    text = decode_text(analysis, name)
-    bars = re.finditer(r"^m(\d+)", text, re.MULTILINE)
-    return text[: next((bar.start() for bar in bars if int(bar[1]) > _MAX_BARS), len(text))]
+def _in_music21(title: str, remote: dict[str, Any]) -> File | None:
+    name, package = str(remote.get("remote_score_music21")), find_spec("music21")
+    if quartet := _QUARTET.fullmatch(title):
+        name = "{}/opus{}no{}/movement{}.mxl".format(*quartet.groups()).lower()
+    if not (package and package.origin and re.fullmatch(r"(\w+/)+[\w.-]+\.mxl", name)):
+        return None
+    # By its content, as a worker may have music21 in another place.
+    path = Path(package.origin).with_name("corpus") / name
+    return File(f"{title} ({name})", path.read_bytes(), readers.score) if path.is_file() else None
 
 
-def _notes(score: Any) -> Iterator[Note]:
-    for part, staff in enumerate(score.parts):
-        tied: dict[int, Note] = {}
-        for item in staff.flatten().getElementsByClass(["Note", "Chord"]):
-            if "Harmony" in item.classes or not item.quarterLength:
-                continue
-            start = float(item.offset) * _QUARTER_SECONDS
-            end = start + float(item.quarterLength) * _QUARTER_SECONDS
-            for head in getattr(item, "notes", [item]):
-                pitch = head.pitch.midi
-                note = tied.pop(pitch, Note(start, end, pitch, part=part))
-                if note.end < start - 1e-6:  # a tie that led nowhere
-                    yield note
-                    note = note._replace(start=start)
-                if head.tie and head.tie.type != "stop":
-                    tied[pitch] = note._replace(end=end)
-                else:
-                    yield note._replace(end=end)
-        yield from tied.values()
+def _notes(score: File) -> list[Note]:
+    return sorted(
+        Note(
+            start := _QUARTER_SECONDS * quarter, start + _QUARTER_SECONDS * length, pitch, part=part
+        )
+        for quarter, grace, pitch, length, part, *_ in readers.score(score).notes
+        if not grace
+    )
 
 
-def _changes(numerals: Any, score: Any) -> Iterator[tuple[float, str]]:
-    """Place each numeral by bar number and beat, which survives pickups and split bars."""
-    downbeats: dict[int, float] = {}
-    for bar in score.parts[0].getElementsByClass("Measure"):
-        downbeats.setdefault(bar.number, float(bar.offset - bar.paddingLeft))
-    for bar in numerals.parts[0].getElementsByClass("Measure"):
-        for numeral in bar.notesAndRests if bar.number in downbeats else ():
-            quarter = downbeats[bar.number] + float(numeral.offset + bar.paddingLeft)
-            yield max(quarter, 0) * _QUARTER_SECONDS, _label(numeral)
+def _beats(score: File) -> list[Beat]:
+    quarters, positions = beat_grid(readers.score(score).bars, _QUARTER_SECONDS, score.name)
+    return numbered(_QUARTER_SECONDS * quarters, positions)
 
 
-def _label(numeral: Any) -> str:
-    if not getattr(numeral, "pitches", ()):
-        return UNKNOWN_CHORD
-    notes = frozenset(pitch.pitchClass for pitch in numeral.pitches)
-    return chord_from_notes(notes, numeral.bass().pitchClass, numeral.root().pitchClass).harte()
+def _chords(score: File, analysis: File) -> list[Segment]:
+    _, [timeline] = readers.analysed(score, analysis)
+    spans = pairwise((_QUARTER_SECONDS * timeline.bounds).tolist())
+    return [Segment(*span, str(label)) for span, label in zip(spans, timeline.chords, strict=True)]
+
+
+def _keys(score: File, analysis: File) -> list[Segment]:
+    _, [timeline] = readers.analysed(score, analysis)
+    bounds = _QUARTER_SECONDS * timeline.bounds
+    return readers.key_segments(bounds.tolist(), timeline.keys.tolist())

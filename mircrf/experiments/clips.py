@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from mircrf.corpora.listings import Placement
+from mircrf.corpora.items import Item
+from mircrf.corpora.registry import Use, usable_items
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import cached
 from mircrf.experiments.context import Run
@@ -22,6 +23,29 @@ from mircrf.parallel.workers import Mapper
 _FOLDS = 5
 
 logger = logging.getLogger("mircrf")
+
+
+class Placement(NamedTuple):
+    id: str
+    group: str
+    fold: str = ""
+
+
+class Listed(NamedTuple):
+    placement: Placement
+    source: Path | np.ndarray
+    item: Item
+
+
+def listed(task: str, layout: str, location: Path, **options: Any) -> list[Listed]:
+    return [
+        Listed(
+            Placement(item.id, item.group(), item.split),
+            item.path if "audio" in item.files else item.read("features"),
+            item,
+        )
+        for item in usable_items(layout, location, Use.of(task, layout), **options)
+    ]
 
 
 class Clip(Protocol):

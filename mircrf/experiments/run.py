@@ -78,7 +78,7 @@ def _demo_corpus(task: str, cache: Path) -> Path:
     folder = cache / f"demo-corpus-of-{task}"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
-    import_module(f"mircrf.corpora.demo.{task}").write(folder)
+    import_module(f"mircrf.tasks.{task}.demo").write(folder)
     return folder
 
 

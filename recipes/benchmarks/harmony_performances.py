@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import mircrf
-from mircrf.corpora.files import corpus_files
+from mircrf.corpora.download import Download
 from mircrf.io.romantext import parse_romantext
 from mircrf.io.romantext_placing import place_analysis
 from mircrf.io.scores import parse_score
@@ -37,9 +37,13 @@ def analysed(content, place):
     )
 
 
+def contents(folder, pattern):
+    return {name: file.content() for name, file in Download(folder).find(pattern).items()}
+
+
 def main(data):
-    played = corpus_files(data / "align/batik", ".musicxml", ".perf.mid", ".onsets.csv")
-    analyses = corpus_files(data / "chords/when_in_rome", "analysis.txt")
+    played = contents(data / "align/batik", r"(kv283_.*)")
+    analyses = contents(data / "chords/when_in_rome", r"(K283/\d/)analysis\.txt")
     marks = {"score": [], "performance": []}
     for movement in (1, 2, 3):
         stem = f"kv283_{movement}"

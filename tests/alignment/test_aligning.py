@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mircrf
-from mircrf.corpora.alignment.takes import applause
 from mircrf.io.alignments import Onsets, read_onsets
 from mircrf.io.midi import midi_notes
+from mircrf.synthesis.degrading import applause
 from mircrf.tasks.alignment.evaluation import score_alignment
 from tests.alignment.pieces import END, RATE, START, Piece, ending, musicxml, note, words
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mircrf
-from mircrf.corpora.alignment import takes
 from mircrf.experiments.run import run_recipe
 from mircrf.storage.archive import read_archive, write_archive
+from mircrf.synthesis import takes
 from mircrf.tasks.alignment.model import SHIPPED_MODEL, load_model
 from tests.alignment.pieces import RATE, Piece, tone
 

@@ -10,14 +10,19 @@ import pytest
 import soundfile
 
 import mircrf
-from mircrf.corpora.beats import grooves, midi, performances
-from mircrf.corpora.beats.bars import Bar, beat_grid
-from mircrf.corpora.beats.performing import perform, replay
-from mircrf.corpora.beats.records import BeatRecording
-from mircrf.corpora.rendering import find_sound_font
+from mircrf.corpora.grids import beat_grid
+from mircrf.corpora.registry import (
+    RENDERED_BEATS,
+    usable_items,
+)
 from mircrf.experiments.recipe import read_recipe
 from mircrf.experiments.run import run_recipe
 from mircrf.features.rhythm import frame_of, rhythm_features
+from mircrf.music.score import Bar
+from mircrf.synthesis import grooves
+from mircrf.synthesis.pieces import Piece
+from mircrf.synthesis.rendering import find_sound_font
+from mircrf.synthesis.takes import Take, perform, replay
 from mircrf.tasks.beats.model import load_model
 from tests.beats.rhythms import RATE, band, clicks, steady
 
@@ -100,7 +105,7 @@ def test_the_shipped_model_comes_from_the_committed_recipe():
 
 
 def test_a_pickup_is_counted_back_from_the_bar_line():
-    bars = [Bar(0, 1.5, 3, 4), Bar(1.5, 4.5, 3, 4), Bar(4.5, 7.5, 6, 8)]
+    bars = [Bar(0, 1.5, 0, full=3), Bar(1.5, 3, 1, full=3), Bar(4.5, 3, 2, 0.5, full=3)]
     quarters, positions = beat_grid(bars, 0.5, "minuet")
     assert quarters.tolist() == [0.5, 1.5, 2.5, 3.5, 4.5, 6]
     assert positions.tolist() == [3, 1, 2, 3, 1, 2]
@@ -113,20 +118,21 @@ def test_midi_gives_its_bars_unless_the_notes_ignore_them(tmp_path, delay):
         track.append(mido.Message("note_on", note=60, time=0 if beat else delay))
         track.append(mido.Message("note_off", note=60, time=480))
     mido.MidiFile(tracks=[track], ticks_per_beat=480).save(tmp_path / "waltz.mid")
-    [waltz] = midi.sequenced_tracks(tmp_path)
+    [waltz] = usable_items("midi", tmp_path, RENDERED_BEATS)
     if delay:
         with pytest.raises(mircrf.InputError, match="do not follow the bars"):
-            waltz.load()
+            waltz.read("beats")
     else:
-        np.testing.assert_allclose(waltz.load().times[:4], [0, 0.5, 1, 1.5])
-        assert waltz.load().positions[:4].tolist() == [1, 2, 3, 1]
+        np.testing.assert_allclose(waltz.piece("beats").beat_times[:4], [0, 0.5, 1, 1.5])
+        assert waltz.piece("beats").beat_positions[:4].tolist() == [1, 2, 3, 1]
 
 
 def test_beats_of_a_performance_fall_on_its_notes_through_repeats(data):
-    piece = next(t for t in performances.tracks(data / "align/batik") if t.id == "kv279_1").load()
+    items = usable_items("performances", data / "align/batik", RENDERED_BEATS)
+    piece = next(item for item in items if item.id == "kv279_1").piece("beats")
     starts = np.array([note.start for note in piece.notes])
-    assert (np.abs(piece.times[:, None] - starts).min(axis=1) < 0.04).mean() > 0.9
-    assert (piece.positions[1:] == piece.positions[:-1] % 4 + 1).mean() > 0.99
+    assert (np.abs(piece.beat_times[:, None] - starts).min(axis=1) < 0.04).mean() > 0.9
+    assert (piece.beat_positions[1:] == piece.beat_positions[:-1] % 4 + 1).mean() > 0.99
 
 
 def lag_of_onsets(recordings):
@@ -134,21 +140,21 @@ def lag_of_onsets(recordings):
     shifts, total = np.arange(-8, 9), 0
     for recording in recordings:
         strength = rhythm_features(recording.samples).onsets.mean(axis=1)
-        frames = np.round(frame_of(recording.times)).astype(int)
+        frames = np.round(frame_of(recording.piece.beat_times)).astype(int)
         total += strength.take(frames[:, None] + shifts, mode="clip").mean(axis=0) / strength.mean()
     return shifts[np.argmax(total)]
 
 
 def test_a_replayed_recording_keeps_its_beats():
     times, rng = steady(100, 20), np.random.default_rng(0)
-    recording = BeatRecording(clicks(times, 20), times, np.zeros(len(times), int))
-    assert all(abs(lag_of_onsets([replay(recording, rng)])) <= 1 for _ in range(3))
+    recording = Take(clicks(times, 20), Piece([], beats=list(map(mircrf.Beat, times))))
+    assert all(abs(lag_of_onsets([replay(recording, RATE, rng)])) <= 1 for _ in range(3))
 
 
 def test_rendered_grooves_sound_on_their_beats():
     try:
         font, rng = find_sound_font("TimGM6mb.sf2"), np.random.default_rng(0)
-        takes = [perform(grooves.groove(seed), font, 10, rng) for seed in range(5)]
+        takes = [perform(grooves.groove(seed), font, RATE, rng, seconds=10) for seed in range(5)]
     except mircrf.MircrfError as error:
         pytest.skip(str(error))
     assert lag_of_onsets(takes) == 0

@@ -1,19 +1,49 @@
+"""Repacked corpora, archives and links, and the items that they give."""
+
 import io
+import math
+import pickle
+import shutil
 import tarfile
+import zipfile
 
 import numpy as np
 import pytest
 
-from mircrf import MircrfError, Segment
-from mircrf.corpora import billboard, folder, pop909, rwc, when_in_rome
-from mircrf.corpora.arranging import arrange, chord_agreement
-from mircrf.corpora.augmentation import degrade
-from mircrf.corpora.records import Piece
-from mircrf.corpora.rendering import find_sound_font, render
+from mircrf import InputError, MircrfWarning, Segment
+from mircrf.corpora.registry import (
+    ALIGNMENT,
+    BEATS,
+    CHORDS,
+    CHROMA,
+    INSTRUMENTS,
+    RENDERED_BEATS,
+    RENDERED_CHORDS,
+    Use,
+    find_items,
+    usable_items,
+)
 from mircrf.features.chords import FRAME_SECONDS
-from mircrf.music.chord import parse_harte
-from mircrf.music.note import Note
+from mircrf.storage.atomic import write_text
+from mircrf.tasks.harmony import demo
+from tests.datasets import miniatures
 from tests.sounds import write_song
+
+HARMONY = Use("harmony", ())
+PIECES = [f"Songs/Nobody/{number}" for number in range(4)]
+CHART = """# metre: 4/4
+# tonic: Ab
+
+0.0	silence
+1.0	A, intro, | Ab:maj(9) | (2/4) Db:maj |, (synth)
+4.0	| Ab:maj | x2
+# metre: 12/8
+# tonic: A
+8.0	B', verse, | A:maj |, (voice
+12.0	fadeout, | A:maj |, voice)
+14.0	silence
+15.0	end
+"""
 
 
 def test_billboard_is_read_from_its_archive_and_turned_to_start_at_c(tmp_path):
@@ -26,63 +56,178 @@ def test_billboard_is_read_from_its_archive_and_turned_to_start_at_c(tmp_path):
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
     (tmp_path / "index.csv").write_text("My songs\nID;Group\n7;band\n")
-    [track] = billboard.tracks(tmp_path)
-    recording = track.load()
-    assert track.group == "band"
-    assert list(np.flatnonzero(recording.sound.chroma[0])) == [9, 12]
-    assert recording.chords[0].start == pytest.approx(0.1)
+    [item] = usable_items("billboard", tmp_path, CHROMA)
+    chroma = item.read("chroma")
+    assert item.group() == item.group("artist") == "band"
+    assert list(np.flatnonzero(chroma.values[0])) == [9, 12]
+    assert chroma.on_grid(item.read("chords"))[0].start == pytest.approx(0.1)
+
+
+def test_a_billboard_chart_gives_beats_tonics_and_sections(tmp_path):
+    write_text(tmp_path / "0003/salami_chords.txt", CHART)
+    [item] = usable_items("billboard", tmp_path, Use("sections", ()))
+    beats = item.read("beats")
+    assert [beat.position for beat in beats] == [1, 2, 3, 4, 1, 2, *[1, 2, 3, 4] * 4]
+    assert [beat.time for beat in beats if beat.position == 1] == [1, 3, 4, 6, 8, 12]
+    assert item.read("keys") == [Segment(1, 8, "Ab"), Segment(8, 14, "A")]
+    assert [(one.end, one.label) for one in item.read("sections")] == [
+        (1, "silence"), (8, "intro_A"), (14, "verse_B'"), (15, "silence"),
+    ]  # fmt: skip
+    write_text(tmp_path / "0003/salami_chords.txt", CHART.replace("4.0\t|", "|"))
+    with pytest.raises(InputError, match="line 6: expected a time"):
+        item.read("beats")
 
 
 def test_a_folder_takes_labels_from_beside_the_audio_or_from_a_table(tmp_path):
     write_song(tmp_path / "a.wav", ["C:maj"])
     write_song(tmp_path / "b.wav", ["D:maj"]).with_suffix(".lab").unlink()
     (tmp_path / "table.csv").write_text("id,start,end,label\nb,0,2,D:7\n")
-    assert [track.id for track in folder.tracks(tmp_path)] == ["a"]
-    [track] = folder.tracks_labelled_by(tmp_path, tmp_path / "table.csv")
-    assert (track.id, track.load().chords) == ("b", [Segment(0, 2, "D:7")])
+    assert [item.id for item in usable_items("folder", tmp_path, CHORDS)] == ["a"]
+    [item] = usable_items("folder", tmp_path, CHORDS, labels=tmp_path / "table.csv")
+    assert (item.id, item.read("chords")) == ("b", [Segment(0, 2, "D:7")])
 
 
-@pytest.mark.parametrize("style", ["band", "pop", "chorale", "chamber"])
-def test_an_arrangement_keeps_notes_and_labels_together(style):
-    chords = [Segment(2 * n, 2 * n + 2, label) for n, label in enumerate(["C", "F#", "D:min"] * 9)]
-    notes = [
-        Note(chord.start, chord.end, 48 + pitch, part=part)
-        for chord in chords
-        for part, pitch in enumerate(parse_harte(chord.label).pitch_classes)
-    ]
-    for seed in range(4):
-        performance = arrange(Piece(chords, notes, style), np.random.default_rng(seed), seconds=20)
-        assert performance.chords[-1].end == 20
-        assert chord_agreement(performance) > 0.8
-    late = [note._replace(start=note.start + 2, end=note.end + 2) for note in notes]
-    assert chord_agreement(Piece(chords, late, style)) < 0.2
+def test_an_index_gives_keys(tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.ogg").touch()
+    write_text(tmp_path / "index.csv", "id,key\na,F minor\nb,\n")
+    [item] = usable_items("folder", tmp_path, Use("keys"))
+    assert (item.id, item.read("keys")) == ("a", [Segment(0, math.inf, "F minor")])
 
 
-def test_degrading_changes_the_sound_but_not_its_timing():
-    click = np.zeros(22050, np.float32)
-    click[5000] = 1
-    for seed in range(5):
-        heard = degrade(click, 11025, np.random.default_rng(seed))
-        assert np.argmax(np.abs(heard) > 0.5) == pytest.approx(5000, abs=5)
-        assert np.abs(heard[5100:6000]).mean() > 1e-4
+def pack(archive, paths):
+    """Move the files into an archive, by their paths from its folder."""
+    is_zip = archive.suffix == ".zip"
+    compression = "" if archive.suffix == ".tar" else archive.suffix[1:]
+    with (
+        zipfile.ZipFile(archive, "w")
+        if is_zip
+        else tarfile.open(archive, f"w:{compression}") as out
+    ):
+        for path in list(paths):
+            (out.write if is_zip else out.add)(path, path.relative_to(archive.parent))
+            path.unlink()
 
 
-def test_renders_a_note_at_its_time_and_pitch():
-    try:
-        samples = render(
-            [Note(0.5, 1.5, 69, program=73)], find_sound_font("TimGM6mb.sf2"), rate=8000
-        )
-    except MircrfError as error:
-        pytest.skip(str(error))
-    assert np.argmax(np.abs(samples) > 0.05) / 8000 == pytest.approx(0.52, abs=0.04)
-    assert np.abs(np.fft.rfft(samples[4000:12000]))[:600].argmax() == pytest.approx(440, abs=4)
+def listing(layout, folder, use):
+    items = usable_items(layout, folder, use)
+    return [(item.id, item.group(), item.digest(*use.roles(item))) for item in items]
+
+
+def songs(top):
+    for name in ("a", "b", "sub/c"):
+        write_text(top / f"{name}.wav", name)
+        write_text(top / f"{name}.lab", f"0 {len(name)} C\n")
+        write_text(top / f"{name}.csv", f"1,{len(name)},0\n")
+    write_text(top / "sub/index.csv", "id,artist\nc,someone\n")
+
+
+CASES = [
+    ("ballroom", miniatures.ballroom, BEATS),
+    ("billboard", miniatures.billboard, CHROMA),
+    ("rwc", miniatures.rwc, RENDERED_BEATS),
+    ("pop909", miniatures.pop909, RENDERED_CHORDS),
+    ("vienna4x22", miniatures.vienna4x22, ALIGNMENT),
+    ("when_in_rome", miniatures.when_in_rome, HARMONY),
+    ("folder", songs, CHORDS),
+    ("folder", songs, Use("emotion")),
+    ("folder", demo.write, HARMONY),
+]
+
+
+@pytest.mark.parametrize(("layout", "write", "use"), CASES)
+def test_packed_labels_count_beside_unpacked_ones(tmp_path, layout, write, use):
+    write(tmp_path)
+    unpacked = listing(layout, tmp_path, use)
+    labels = sorted(p for p in tmp_path.rglob("*.*") if p.is_file() and p.suffix != ".wav")
+    for number, suffix in enumerate(("zip", "tar.xz", "tar")):
+        pack(tmp_path / f"labels{number}.{suffix}", labels[number + 1 :: 4])
+    assert listing(layout, tmp_path, use) == unpacked
+
+
+@pytest.mark.parametrize(("layout", "write", "use"), [*CASES, ("folder", songs, INSTRUMENTS)])
+def test_links_to_folders_are_followed_once(tmp_path, layout, write, use):
+    (top := tmp_path / "here/corpus").mkdir(parents=True)
+    write(top)
+    whole = listing(layout, top.parent, use)
+    top.rename(tmp_path / "elsewhere")
+    top.symlink_to(tmp_path / "elsewhere")
+    (top / "loop").symlink_to(top.parent)
+    assert listing(layout, top.parent, use) == whole
+
+
+def test_an_unpacked_label_outranks_a_packed_one_and_damage_is_reported(tmp_path):
+    songs(tmp_path)
+    pack(tmp_path / "old.zip", [tmp_path / "a.lab"])
+    write_text(tmp_path / "a.lab", "0 1 G\n")
+    write_text(tmp_path / "more.zip", "cut short")
+    with pytest.warns(MircrfWarning, match=r"more\.zip: damaged archive"):
+        assert usable_items("folder", tmp_path, CHORDS)[0].read("chords")[0].label[0] == "G"
+
+
+def test_an_item_carries_only_its_own_files(tmp_path):
+    miniatures.vienna4x22(tmp_path)
+    pack(tmp_path / "all.zip", tmp_path.rglob("*.m*"))
+    item = usable_items("vienna4x22", tmp_path, ALIGNMENT)[0]
+    assert len(pickled := pickle.dumps(item)) < 2000 + sum(
+        len(f.source) for f in item.files.values()
+    )
+    assert len(pickle.loads(pickled).read("onsets").seconds) == len(miniatures.PIECES[0].played)
+
+
+@pytest.mark.parametrize("use", [HARMONY, RENDERED_CHORDS])
+def test_when_in_rome_has_the_same_pieces_wherever_it_is_entered(tmp_path, use):
+    miniatures.when_in_rome(top := tmp_path / "When-in-Rome")
+    shutil.copytree(top / "Corpus" / PIECES[0], top / "Tests/Resources/Example")
+    shutil.make_archive(tmp_path / "zipped/master", "zip", tmp_path, top.name)
+    (tmp_path / "linked").mkdir()
+    (tmp_path / "linked/rome").symlink_to(top)
+    for way in (top, top / "Corpus", "zipped", "zipped/master.zip", "linked", "."):
+        assert [item.id for item in usable_items("when_in_rome", tmp_path / way, use)] == PIECES
+    (top / "Corpus/Songs").rename(quartets := top / "Corpus/Quartets")
+    for way in (quartets, quartets / "Nobody", quartets / "Nobody/0"):
+        assert usable_items("when_in_rome", way, use)[0].id == "Quartets/Nobody/0"
+
+
+def test_when_in_rome_gives_every_role_of_a_score_with_numerals_written_in(tmp_path):
+    miniatures.when_in_rome(tmp_path)
+    with zipfile.ZipFile(path := tmp_path / "Corpus" / PIECES[0] / "score.mxl") as archive:
+        xml = archive.read("a.xml").decode()
+    numeral = "<harmony><function>C.V7/IV</function><kind>none</kind></harmony><note>"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("a.xml", xml.replace("<note>", numeral))
+    items = find_items("when_in_rome", tmp_path, RENDERED_CHORDS)
+    assert [item.id for item in items if RENDERED_CHORDS.lacks(item)] == ["Songs/Nobody/elsewhere"]
+    piece = items[0].piece("chords", "beats", "keys")
+    assert [chord.label for chord in piece.chords] == ["C:maj", "F:maj", "G:maj", "C:maj"]
+    assert (len(piece.notes), len(piece.beats), piece.chord_agreement()) == (12, 16, 1)
+    assert piece.keys == [Segment(0, 12, "C major")]
 
 
 @pytest.mark.parametrize(
     ("layout", "name", "count"),
-    [(pop909, "pop909_cl", 909), (rwc, "rwc_pop_midi", 100), (when_in_rome, "when_in_rome", 600)],
+    [
+        ("pop909", "pop909_cl", 909),
+        ("rwc", "rwc_pop_midi", 100),
+        ("when_in_rome", "when_in_rome", 600),
+    ],
 )
 def test_the_notes_of_real_corpora_fit_their_labels(data, layout, name, count):
-    tracks = layout.tracks(data / "chords" / name)
-    assert len(tracks) >= count
-    assert min(chord_agreement(tracks[index].load()) for index in (0, -1)) > 0.7
+    items = usable_items(layout, data / "chords" / name, RENDERED_CHORDS)
+    assert len(items) >= count
+    assert min(items[index].piece("chords").chord_agreement() for index in (0, -1)) > 0.7
+
+
+def test_the_bands_strike_their_beats(data):
+    items = {item.id: item for item in usable_items("bands", data / "bands", RENDERED_BEATS)}
+    assert (len(items), sum("sections" in item.files for item in items.values())) == (774, 285)
+    for name in (
+        "RWC_P001",
+        "groove/drummer10_session1_10_jazz-swing_110_beat_4-4",
+        "freedoom/d_e1m1",
+    ):
+        piece = items[name].piece("beats")
+        starts = np.array([note.start for note in piece.notes])
+        assert (np.abs(piece.beat_times[:, None] - starts).min(axis=1) < 0.05).mean() > 0.7
+    assert items["RWC_P001"].read("sections")[1] == Segment(10.26, 23.15, "chorus_A")
+    assert all(item.genre and item.group() != name for name, item in list(items.items())[:664])

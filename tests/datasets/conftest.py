@@ -2,7 +2,7 @@ from functools import cache
 
 import pytest
 
-from mircrf.corpora.demo.synthesis import synthesise
+from mircrf.synthesis.sines import synthesise
 from tests.datasets import miniatures
 
 
@@ -26,10 +26,7 @@ def without_fluidsynth(monkeypatch, tmp_path):
     def render(notes, font, *, rate, rng=None):
         return synthesise(notes, rate=rate)
 
-    for module in (
-        "corpora.alignment.takes", "corpora.beats.performing", "experiments.chords.preparation",
-    ):  # fmt: skip
-        monkeypatch.setattr(f"mircrf.{module}.render", render)
+    monkeypatch.setattr("mircrf.synthesis.takes.render", render)
     for font in ("TimGM6mb.sf2", "FluidR3_GM.sf2"):
         (tmp_path / font).touch()
-    monkeypatch.setattr("mircrf.corpora.rendering._SYSTEM_FONT_FOLDERS", (tmp_path,))
+    monkeypatch.setattr("mircrf.synthesis.rendering._SYSTEM_FONT_FOLDERS", (tmp_path,))

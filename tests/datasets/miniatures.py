@@ -6,12 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from mircrf.corpora.demo import alignment, songs
-from mircrf.corpora.demo.synthesis import synthesise, write_audio
 from mircrf.features.chords import FRAME_SECONDS
 from mircrf.music.chord import PITCH_NAMES, parse_harte
 from mircrf.music.note import DRUMS
 from mircrf.storage.atomic import write_bytes, write_text
+from mircrf.synthesis import songs
+from mircrf.synthesis.sines import synthesise, write_audio
+from mircrf.tasks.alignment import demo as alignment
 from tests.alignment import pieces
 
 COUNT = 4

@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 from mircrf import InputError
 from mircrf.cli.datasets import group
 from mircrf.corpora.checking import check_dataset
-from mircrf.corpora.demo import songs
 from mircrf.corpora.registry import DATASETS
 from mircrf.experiments.recipe import read_recipe, shipped_recipes
+from mircrf.synthesis import songs
 from tests.datasets import miniatures
 from tests.sounds import ROOT
 

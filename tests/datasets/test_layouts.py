@@ -7,18 +7,15 @@ import pytest
 
 from mircrf import InputError, MircrfWarning
 from mircrf.corpora import readers
-from mircrf.corpora.alignment.match import match_onsets
-from mircrf.corpora.alignment.performances import load_performances
-from mircrf.corpora.chord_tracks import chord_tracks
-from mircrf.corpora.demo import alignment
-from mircrf.corpora.files import parse_table
-from mircrf.corpora.instruments import solos
 from mircrf.corpora.items import File
+from mircrf.corpora.match import match_onsets
+from mircrf.corpora.performances import has_jumps
 from mircrf.corpora.registry import (
+    ALIGNMENT,
     BEATS,
     CHORDS,
     CHROMA,
-    RENDERED_CHORDS,
+    INSTRUMENTS,
     Use,
     find_items,
     usable_items,
@@ -26,6 +23,7 @@ from mircrf.corpora.registry import (
 from mircrf.features.chords import FRAME_SECONDS
 from mircrf.music.chord import parse_harte
 from mircrf.storage.atomic import write_text
+from mircrf.tasks.alignment import demo as alignment
 from tests.alignment.pieces import musicxml, note
 from tests.datasets import miniatures
 from tests.datasets.miniatures import PIECES, SONGS
@@ -76,12 +74,13 @@ def test_beats(copy_of, layout):
 
 @pytest.mark.parametrize("layout", ["bach10", "asap", "vienna4x22"])
 def test_onsets(copy_of, layout):
-    for found, piece in zip(load_performances(copy_of(layout), layout), PIECES, strict=True):
-        truth = found.onsets.read()
+    for found, piece in zip(usable_items(layout, copy_of(layout), ALIGNMENT), PIECES, strict=True):
+        truth = found.read("onsets")
         assert truth.quarters.tolist() == [note.start for note in piece.written]
         assert truth.pitches.tolist() == [note.pitch for note in piece.written]
         assert truth.seconds == pytest.approx([note.start for note in piece.played], abs=1e-3)
-        assert (found.is_midi, found.has_jumps(truth)) == (layout == "vienna4x22", False)
+        assert (ALIGNMENT.sound(found) == "notes") == (layout == "vienna4x22")
+        assert not has_jumps(found, truth)
 
 
 def test_recordings_and_pieces_that_occur_twice_share_a_group(copy_of):
@@ -103,10 +102,10 @@ def test_groups_can_be_chosen(copy_of, tmp_path):
 
 
 def test_billboards_chroma_lines_up_with_its_labels(copy_of):
-    recording = chord_tracks(usable_items("billboard", copy_of("billboard"), CHROMA), "chroma")[0]
-    recording = recording.load()
-    treble = recording.sound.chroma[:, 12:]
-    for chord in recording.chords[1:-1]:
+    item = usable_items("billboard", copy_of("billboard"), CHROMA)[0]
+    chroma = item.read("chroma")
+    treble = chroma.values[:, 12:]
+    for chord in chroma.on_grid(item.read("chords"))[1:-1]:
         inside = treble[int(chord.start / FRAME_SECONDS) + 1 : int(chord.end / FRAME_SECONDS)]
         assert set(np.flatnonzero(inside.any(axis=0))) == parse_harte(chord.label).pitch_classes
         assert inside.max() == 1.5
@@ -153,7 +152,7 @@ def matched(*pairs):
     score = File("score", musicxml(["".join(named)]).encode(), readers.score)
     lines = ["info(midiClockUnits,100).", "info(midiClockRate,1000000)."]
     lines += [f"snote({name},[C,n],4,1:1,0,1/4,0,1,[])-{played}" for name, played in pairs]
-    return match_onsets(score, File("a.match", "\n".join(lines).encode(), File.text))
+    return match_onsets(File("a.match", "\n".join(lines).encode(), File.text), score)
 
 
 def test_a_match_file_gives_repeats_but_no_grace_or_wrong_notes():
@@ -184,9 +183,9 @@ def test_takes_of_one_score_in_a_plain_folder_share_a_group(tmp_path):
     rows = PIECES[0].onset_lines()
     again = "".join(f"{n.start},{n.pitch},{n.start + 60}\n" for n in PIECES[0].written)
     write_text(tmp_path / "piece1.onsets.csv", rows + again)
-    first, second, third, *_ = load_performances(tmp_path)
-    assert first.group == second.group != third.group
-    assert [one.has_jumps(one.onsets.read()) for one in (first, second)] == [True, False]
+    first, second, third, *_ = usable_items("folder", tmp_path, ALIGNMENT)
+    assert first.group() == second.group() != third.group()
+    assert [has_jumps(one, one.read("onsets")) for one in (first, second)] == [True, False]
 
 
 def test_an_index_beside_unlabelled_audio_is_not_read(tmp_path):
@@ -199,27 +198,28 @@ def test_an_index_beside_unlabelled_audio_is_not_read(tmp_path):
 
 def test_an_index_may_have_comments_and_says_where_a_row_is_too_long():
     text = "Mine\nID;Artist\n# old;Nobody\n#9 Dream;A\n\nb;Two;Three\n"
+    index = File("index", text.encode(), File.text)
     with pytest.warns(MircrfWarning, match="index, line 6: 3 cells"):
-        assert [row["id"] for row in parse_table(text, "index", "id")] == ["#9 Dream", "b"]
+        assert [row["id"] for row in index.rows("id")] == ["#9 Dream", "b"]
 
 
-def test_an_analysis_without_a_score_is_incomplete(copy_of):
-    items = find_items("when_in_rome", copy_of("when_in_rome"), RENDERED_CHORDS)
-    assert [item.id for item in items if RENDERED_CHORDS.lacks(item)] == ["Songs/Nobody/elsewhere"]
+def solos(layout, folder):
+    return usable_items(layout, folder, INSTRUMENTS)
 
 
 def test_medley_solos_db(copy_of):
     found = solos("medley_solos_db", copy_of("medley_solos_db"))
-    assert {(solo.part, solo.source) for solo in found} == {
+    assert {(solo.split, solo.group()) for solo in found} == {
         ("train", "song 0"), ("train", "song 1"), ("valid", "song 2"), ("test", "song 3"),
     }  # fmt: skip
-    assert sorted(solo.instrument for solo in found) == ["saxophone"] * 4 + ["voice"] * 4
+    assert sorted(solo.read("instrument") for solo in found) == ["saxophone"] * 4 + ["voice"] * 4
     without_table = solos("medley_solos_db", copy_of("medley_solos_db") / "unpacked here/audio")
-    assert {solo.source for solo in without_table} == {"training", "validation", "test"}
+    assert {solo.group() for solo in without_table} == {"training", "validation", "test"}
 
 
 def test_irmas_leaves_out_excerpts_with_several_instruments(copy_of):
-    assert {(s.part, s.source, s.instrument) for s in solos("irmas", copy_of("irmas"))} == {
+    found = solos("irmas", copy_of("irmas"))
+    assert {(s.split, s.group(), s.read("instrument")) for s in found} == {
         ("train", "0180", "guitar"), ("train", "0181", "clarinet"),
         ("train", "0182", "guitar"), ("train", "0183", "clarinet"),
         ("test", "02 - A Song", "guitar"), ("test", "02 - A Song", "clarinet"),
@@ -229,8 +229,8 @@ def test_irmas_leaves_out_excerpts_with_several_instruments(copy_of):
 def test_folders_of_instruments(tmp_path):
     for name in ("mine/French Horn/a", "mine/French Horn/b", "yours/Hurdy-gurdy/a", "mine/stray"):
         miniatures.record(tmp_path / f"{name}.wav")
-    assert [(solo.instrument, solo.source) for solo in solos("sources", tmp_path)] == [
+    assert [(s.read("instrument"), s.group()) for s in solos("sources", tmp_path)] == [
         ("horn", "mine"), ("horn", "mine"), ("hurdy_gurdy", "yours"),
     ]  # fmt: skip
-    sources = [solo.source for solo in solos("folder", tmp_path / "mine")]
+    sources = [solo.group() for solo in solos("folder", tmp_path / "mine")]
     assert sources == ["French Horn/a", "French Horn/b"]

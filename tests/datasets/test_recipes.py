@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from mircrf import InputError, MircrfWarning
-from mircrf.corpora.demo import songs
 from mircrf.corpora.registry import DATASETS
 from mircrf.experiments.alignment import fitting
 from mircrf.experiments.beats import experiment
 from mircrf.experiments.run import run_recipe
 from mircrf.storage.atomic import write_text
+from mircrf.synthesis import songs
 from mircrf.tasks.alignment.model import load_model as alignment_model
 from mircrf.tasks.beats.model import load_model as beat_model
 from tests.datasets import miniatures

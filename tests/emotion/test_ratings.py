@@ -4,7 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mircrf import InputError, MircrfWarning
-from mircrf.corpora.rated import folder_clips
+from mircrf.corpora.registry import (
+    Use,
+    usable_items,
+)
 from mircrf.io.ratings import rating_table, ratings_in
 
 EXPECTED = [[1.5, -0.25, 0.5], [62, 0.75, 1]]
@@ -72,8 +75,8 @@ def test_a_table_for_each_recording_or_one_for_all(tmp_path):
 
     def found():
         with pytest.warns(MircrfWarning, match="unrated.wav"):
-            clips = folder_clips(tmp_path, None, None)
-        return [(*clip.placement[:2], *clip.ratings.values[0]) for clip in clips]
+            clips = usable_items("folder", tmp_path, Use("emotion"))
+        return [(clip.id, clip.group(), *clip.read("ratings").values[0]) for clip in clips]
 
     assert found() == [("a.wav", "x", 2, 3), ("b.1.mp3", "x", 5, 6)]
     (tmp_path / "a.csv").write_text("1,7,8")

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from mircrf import InputError, track_emotion
-from mircrf.corpora.demo.moods import RATE, bar_of
-from mircrf.corpora.demo.synthesis import PIANO, synthesise
 from mircrf.experiments.emotion.experiment import train
 from mircrf.experiments.run import run_recipe
 from mircrf.features.mood import COLUMNS, HARMONY_COLUMNS, mood_frames
 from mircrf.io.ratings import rating_table, ratings_in
+from mircrf.synthesis.moods import RATE, bar_of
+from mircrf.synthesis.sines import PIANO, synthesise
 from tests.sounds import DEMO
 
 STORED = Path(__file__).with_name("stored")

@@ -8,27 +8,32 @@ from music21 import note, stream
 
 import mircrf
 from mircrf import InputError
-from mircrf.corpora.demo import harmony as demo
-from mircrf.corpora.harmony import bps_fh, pop909
-from mircrf.corpora.harmony.records import read_analysed
+from mircrf.corpora.items import File
+from mircrf.corpora.readers import analysed
+from mircrf.corpora.registry import (
+    Use,
+    usable_items,
+)
 from mircrf.experiments.harmony import chordify
 from mircrf.experiments.harmony.matching import matched
 from mircrf.experiments.run import run_recipe
 from mircrf.io.scores import read_score
 from mircrf.music.passage import Passage
 from mircrf.storage.archive import read_archive, write_archive
+from mircrf.tasks.harmony import demo
 from mircrf.tasks.harmony.evaluation import score_analysis
 from mircrf.tasks.harmony.model import SHIPPED_MODEL, load_model, observe
 from mircrf.tasks.harmony.training import Example, FeatureSettings
 from tests.harmony.scores import LABELS, block, cadence_bars, midi, musicxml
 
+HARMONY = Use("harmony", ())
 STORED = Path(__file__).with_name("stored")
 
 
 @pytest.fixture(scope="module")
 def example():
-    score, analysis = demo.compose(np.random.default_rng(5))
-    return Example("a", "a", *read_analysed("a", score.encode(), [analysis.encode()]))
+    files = (File("a", text.encode(), File.text) for text in demo.compose(np.random.default_rng(5)))
+    return Example("a", "a", *analysed(*files))
 
 
 def test_the_demo_recipe_trains_a_model_that_beats_plain_music21(tmp_path):
@@ -128,17 +133,17 @@ def test_the_tuned_baseline_gathers_a_broken_chord(tmp_path):
 
 def test_pop909_keeps_its_label_track_out_of_the_notes(tmp_path):
     midi(tmp_path / "001.mid", chords=[(0, 16, pitch, 0) for pitch in (25, 29, 32, 34)])
-    [work] = pop909.works(tmp_path)
-    passage, [analysis] = work.load()
+    [work] = usable_items("pop909", tmp_path, HARMONY)
+    passage, [analysis] = work.read("analysis")
     assert (len(passage.pitches), passage.pitches.min()) == (32, 41)
     assert analysis.chords.tolist() == ["Bb:min7/b3"]
 
 
 def test_bps_fh_is_read_with_its_pickup_and_its_formulas(data):
     pytest.importorskip("openpyxl")
-    works = {work.id: work for work in bps_fh.works(data / "chords/bps_fh")}
-    passage, [analysis] = works["1"].load()
+    works = {work.id: work for work in usable_items("bps_fh", data / "chords/bps_fh", HARMONY)}
+    passage, [analysis] = works["1"].read("analysis")
     assert passage.bars[:2].tolist() == [[0, -3, 4, 2], [1, 1, 4, 2]]
     assert analysis.chords[:2].tolist() == ["F:min", "C:7/3"]
-    passage, [analysis] = works["17"].load()
+    passage, [analysis] = works["17"].read("analysis")
     assert matched(analysis, passage) is not None

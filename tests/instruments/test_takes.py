@@ -7,14 +7,13 @@ import pytest
 import soundfile
 
 from mircrf import InputError
-from mircrf.corpora.augmentation import _through_opus
-from mircrf.corpora.demo.instruments import solo
-from mircrf.corpora.demo.synthesis import RATE
-from mircrf.corpora.solos.banks import recorded_bank
-from mircrf.corpora.solos.habits import HABITS
-from mircrf.corpora.solos.takes import SECONDS, Player, takes
 from mircrf.features.partials import analyse_partials
 from mircrf.features.timbre import SAMPLE_RATE
+from mircrf.synthesis.banks import HABITS, recorded_bank
+from mircrf.synthesis.degrading import _through_opus
+from mircrf.synthesis.sines import RATE
+from mircrf.synthesis.solos import SECONDS, Player, takes
+from mircrf.tasks.instruments.demo import solo
 from tests.instruments.test_features import tone
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from mircrf import InputError, MircrfWarning, classify_instruments
-from mircrf.corpora.demo import instruments as demo
-from mircrf.corpora.demo.synthesis import RATE
 from mircrf.experiments.instruments import experiment
 from mircrf.experiments.run import run_recipe
 from mircrf.io.audio import load_audio
 from mircrf.storage.archive import read_archive, write_archive
+from mircrf.synthesis.sines import RATE
+from mircrf.tasks.instruments import demo
 from mircrf.tasks.instruments.model import load_model
 from tests.sounds import DEMO
 

@@ -6,7 +6,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mircrf import InputError, MircrfWarning
-from mircrf.corpora.tagged import arff_clips, folder_clips
+from mircrf.corpora.registry import (
+    Use,
+    usable_items,
+)
 
 EXPECTED = {"007.wav": {"calm", "sad"}, "live/Café 2.mp3": {"sad"}, "z.flac": set()}
 
@@ -19,7 +22,8 @@ def read(tmp_path):
 
     def tags(text, encoding="utf-8"):
         (tmp_path / "tags.csv").write_bytes(text.encode(encoding))
-        return {clip.placement.id: clip.tags for clip in folder_clips(tmp_path, None, None)}
+        clips = usable_items("folder", tmp_path, Use("tags"))
+        return {clip.id: set(clip.read("tags")) for clip in clips}
 
     return tags
 
@@ -88,7 +92,8 @@ def test_what_a_spreadsheet_writes_comes_back(read, tags, separator):
 def test_arff(tmp_path):
     header = "% note\n@relation r\n@attribute a numeric\n@ATTRIBUTE 'b c' { 0, 1 }\n@data\n"
     (path := tmp_path / "set.arff").write_text(header + "0.5,1\n-2,0\n")
-    assert [(*clip.source, *clip.tags) for clip in arff_clips(path)] == [(0.5, "b c"), (-2,)]
+    clips = usable_items("arff", path, use := Use.of("tags", "arff"))
+    assert [(*c.read("features"), *c.read("tags")) for c in clips] == [(0.5, "b c"), (-2,)]
     path.write_text(header + "?,1\n")
     with pytest.raises(InputError, match="line 6: expected a number for a"):
-        arff_clips(path)
+        usable_items("arff", path, use)

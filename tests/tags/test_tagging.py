@@ -8,12 +8,12 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from mircrf import InputError, MircrfWarning, predict_tags
-from mircrf.corpora.demo.moods import RATE, bar_of
-from mircrf.corpora.demo.synthesis import ORGAN, PIANO, synthesise
 from mircrf.experiments.jackknife import pseudo_values
 from mircrf.experiments.run import run_recipe
 from mircrf.experiments.tags.experiment import train
 from mircrf.experiments.tags.scoring import areas
+from mircrf.synthesis.moods import RATE, bar_of
+from mircrf.synthesis.sines import ORGAN, PIANO, synthesise
 from mircrf.tasks.tags.model import FEW_TAGS, fit_model
 from mircrf.tasks.trees.model import SHIPPED_MODEL
 from tests.sounds import DEMO

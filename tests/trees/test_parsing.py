@@ -6,7 +6,7 @@ import pytest
 
 import mircrf
 from mircrf import InputError, parse_progression
-from mircrf.corpora.treebank import families, read_treebank
+from mircrf.corpora.treebank import treebank
 from mircrf.experiments.run import run_recipe
 from mircrf.io.progressions import typed_progression
 from mircrf.music.chord import PITCH_NAMES
@@ -111,12 +111,11 @@ def test_the_demo_recipe_puts_the_crf_ahead(tmp_path):
 def test_a_damaged_treebank_is_refused(content, message, tmp_path):
     (tmp_path / "treebank.json").write_text(content)
     with pytest.raises(InputError, match=message):
-        read_treebank(tmp_path)
+        treebank(tmp_path)
 
 
 def test_the_real_treebank_keeps_tunes_on_the_same_changes_together(data):
-    tunes = read_treebank(data / "harmony/jht")
-    family = dict(zip((tune.title for tune in tunes), families(tunes), strict=True))
+    family = {tune.id: tune.group() for tune in treebank(data / "harmony/jht")}
     assert len(family) == 150
     assert family["Hot House"] == family["What Is This Thing Called Love"] != family["Solar"]
 

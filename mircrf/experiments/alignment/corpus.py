@@ -8,17 +8,16 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mircrf.corpora.alignment.performances import Performance, load_performances
-from mircrf.corpora.items import sha256_of
-from mircrf.corpora.rendering import find_sound_font
+from mircrf.corpora.registry import ALIGNMENT, usable_items
 from mircrf.errors import InputError
 from mircrf.experiments.alignment.examples import states_of
-from mircrf.experiments.alignment.preparation import Job, prepare
+from mircrf.experiments.alignment.preparation import Job, Performance, prepare
 from mircrf.experiments.alignment.settings import Rendering, Source
 from mircrf.experiments.context import Run
 from mircrf.experiments.splits import split_groups, stable_seed
 from mircrf.experiments.tuning import report_skipped
 from mircrf.parallel.workers import Mapper
+from mircrf.synthesis.rendering import find_sound_font
 
 logger = logging.getLogger("mircrf")
 
@@ -40,9 +39,12 @@ class Piece:
 
 def corpus_pieces(source: Source, render: Rendering, run: Run) -> Iterator[Piece]:
     groups = defaultdict(list)
-    for one in load_performances(run.data / source.path, source.layout, source.group_by):
-        if source.rows in (None, one.split):
-            groups[one.group].append(one)
+    for item in usable_items(source.layout, run.data / source.path, ALIGNMENT):
+        if source.rows in (None, item.split):
+            score, onsets, sound = (item.files[role] for role in ALIGNMENT.roles(item))
+            is_midi, digest = "audio" not in item.files, item.digest(*ALIGNMENT.roles(item))
+            one = Performance(item.id, item, score, sound, onsets, is_midi, digest)
+            groups[item.group(source.group_by)].append(one)
     if not groups:
         raise InputError(f"{source.name}: has no rows marked {source.rows!r}")
     holds_out = run.evaluation.folds or len(run.evaluation.l2) > 1
@@ -70,7 +72,7 @@ def _font(performance: Performance, names: Sequence[str], seed: int, data: Path)
 def refuse_leaks(pieces: Sequence[Piece], recipe: Path) -> None:
     def scores(piece: Piece) -> dict[bytes, str]:
         files = {job.performance.score.name: job.performance.score for job in piece.jobs}
-        return {sha256_of(file): name for name, file in files.items()}
+        return {file.sha256(): name for name, file in files.items()}
 
     fitted = {digest: p.group for p in pieces if p.share != "test" for digest in scores(p)}
     for piece in (piece for piece in pieces if piece.tests):

@@ -3,8 +3,7 @@
 from functools import lru_cache
 
 from mircrf.corpora.items import File
-from mircrf.experiments.alignment.preparation import Job, Prepared, prepare
-from mircrf.io.alignments import Onsets
+from mircrf.experiments.alignment.preparation import Job, prepare
 from mircrf.io.scores import parse_score
 from mircrf.nn.note_network import activations
 from mircrf.storage.model_file import Arrays
@@ -18,7 +17,7 @@ def make_example(network: Arrays, job: Job) -> Example:
     take = prepare(job)
     states, heard = states_of(job.performance.score), activations(network, take.spectra)
     route = find_route(states, heard, None if job.seed is None else take.shift)
-    return Example(states, heard, route, _truth(job, take))
+    return Example(states, heard, route, take.truth)
 
 
 def states_of(score: File) -> States:
@@ -28,13 +27,3 @@ def states_of(score: File) -> States:
 @lru_cache(maxsize=4)
 def _states(name: str, content: bytes) -> States:
     return States(parse_score(content, name))
-
-
-def _truth(job: Job, take: Prepared) -> Onsets:
-    truth: Onsets = job.performance.onsets.read()
-    if job.seed is None:
-        return truth
-    quarters, pitches, seconds = truth
-    seconds = seconds * take.stretch + take.offset
-    inside = (seconds >= take.notes[0].start - 0.005) & (seconds <= take.notes[-1].start + 0.005)
-    return Onsets(quarters[inside], None if pitches is None else pitches[inside], seconds[inside])

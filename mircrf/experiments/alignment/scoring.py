@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mircrf.corpora.performances import has_jumps
 from mircrf.experiments.alignment.baselines import BASELINES
 from mircrf.experiments.alignment.corpus import Piece
 from mircrf.experiments.alignment.examples import make_example
@@ -58,7 +59,7 @@ class Systems:
         notes = np.column_stack([confidences, errors <= 0.1])[~np.isnan(errors)]
         scores = {name: score_alignment(example.truth, found) for name, found in estimates.items()}
         return Outcome(
-            scores, alignment.confidence, notes, job.performance.has_jumps(example.truth)
+            scores, alignment.confidence, notes, has_jumps(job.performance.item, example.truth)
         )
 
     def _others(self, states: States, job: Job) -> Iterator[tuple[str, Onsets]]:

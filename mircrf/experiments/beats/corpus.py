@@ -4,10 +4,10 @@ import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError
 from mircrf.experiments.beats.preparation import Job, prepare
 from mircrf.experiments.beats.sources import Source, split_tracks
+from mircrf.experiments.cache import digest_of
 from mircrf.experiments.context import Run
 from mircrf.experiments.tuning import report_skipped
 from mircrf.parallel.workers import Mapper

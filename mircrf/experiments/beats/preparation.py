@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.beats.performing import perform, replay
-from mircrf.corpora.beats.records import BeatRecording, BeatTrack
-from mircrf.corpora.rendering import find_sound_font
 from mircrf.errors import MircrfWarning
-from mircrf.experiments.beats.sources import Render
+from mircrf.experiments.beats.sources import BeatTrack, Render
 from mircrf.experiments.cache import Entry, cached
 from mircrf.experiments.splits import stable_seed
-from mircrf.features.rhythm import RHYTHM_FRONT_END, RhythmFeatures, rhythm_features
+from mircrf.features.rhythm import RHYTHM_FRONT_END, SAMPLE_RATE, RhythmFeatures, rhythm_features
+from mircrf.synthesis.pieces import Piece
+from mircrf.synthesis.rendering import find_sound_font
+from mircrf.synthesis.takes import Take, perform, replay
 from mircrf.tasks.beats.training import Example
 
 _FEATURES = ("onsets", "levels", "note_onsets", "chroma", "changes", "audible")
@@ -43,7 +43,7 @@ class Job:
 def prepare(job: Job) -> list[Example]:
     """The takes of one track, of which a recording's first is unaltered."""
     _, arrays = cached(
-        job.cache, ("rhythm features", 1, job.key, RHYTHM_FRONT_END.key), lambda: _entry(job)
+        job.cache, ("rhythm features", 2, job.key, RHYTHM_FRONT_END.key), lambda: _entry(job)
     )
     examples = []
     for take in range(job.takes):
@@ -54,17 +54,20 @@ def prepare(job: Job) -> list[Example]:
     return examples
 
 
-def recordings(job: Job) -> Iterator[BeatRecording]:
-    content = job.track.load()
+def recordings(job: Job) -> Iterator[Take]:
+    item = job.track.item
     rng = np.random.default_rng(stable_seed(job.seed, job.track.id))
-    if isinstance(content, BeatRecording):
-        yield content
-        yield from (replay(content, rng) for _ in range(job.takes - 1))
-    elif job.render:
+    if not job.render:
+        yield (
+            heard := Take(item.read("audio", rate=SAMPLE_RATE), Piece([], beats=item.read("beats")))
+        )
+        yield from (replay(heard, SAMPLE_RATE, rng) for _ in range(job.takes - 1))
+    else:
+        piece = item.piece("beats")
         fonts = rng.permutation(job.render.sound_fonts)
         for take in range(job.takes):
             font = find_sound_font(str(fonts[take % len(fonts)]), job.data)
-            yield perform(content, font, job.render.seconds, rng)
+            yield perform(piece, font, SAMPLE_RATE, rng, seconds=job.render.seconds)
 
 
 def _entry(job: Job) -> Entry:
@@ -74,5 +77,8 @@ def _entry(job: Job) -> Entry:
             features = rhythm_features(take.samples)
             for key in _FEATURES:
                 arrays[f"{index}.{key}"] = getattr(features, key).astype(np.float16)
-            arrays |= {f"{index}.times": take.times, f"{index}.positions": take.positions}
+            arrays |= {
+                f"{index}.times": take.piece.beat_times,
+                f"{index}.positions": take.piece.beat_positions,
+            }
     return None, arrays

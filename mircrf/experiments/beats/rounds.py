@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError
 from mircrf.experiments.beats.corpus import Corpus
 from mircrf.experiments.beats.settings import Recipe
+from mircrf.experiments.cache import digest_of
 from mircrf.experiments.splits import stable_seed
 from mircrf.nn.trunk import Network
 from mircrf.storage.archive import read_archive, write_archive

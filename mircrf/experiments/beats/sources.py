@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from mircrf.corpora import registry
-from mircrf.corpora.beats import grooves, midi, performances
-from mircrf.corpora.beats.records import BeatTrack
-from mircrf.corpora.beats.tracks import beat_tracks, unlabelled_tracks
+from mircrf.corpora.items import Item
 from mircrf.errors import InputError
 from mircrf.experiments.splits import Split, split_groups
 
@@ -15,12 +13,16 @@ Layout = Literal[
     "folder", "unlabelled", "asap", "ballroom", "gtzan", "guitarset", "isophonics", "rwc", "pop909",
     "midi", "performances", "grooves",
 ]  # fmt: skip
-_NOTE_LOADERS = {
-    "rwc": midi.rwc_tracks,
-    "pop909": midi.pop909_tracks,
-    "midi": midi.sequenced_tracks,
-    "performances": performances.tracks,
-}
+
+
+@dataclass(frozen=True)
+class BeatTrack:
+    id: str
+    digest: str
+    item: Item
+    group: str
+    genre: str
+    split: str
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Source:
     group_by: str | None = None
 
     def __post_init__(self) -> None:
-        has_notes = self.layout in (*_NOTE_LOADERS, "grooves")
+        has_notes = self.layout in ("rwc", "pop909", "midi", "performances", "grooves")
         if self.layout != "rwc" and has_notes != bool(self.render):  # RWC has recordings too
             raise InputError("corpora of notes, and only those, need a `render` table")
         if (self.layout == "grooves") != (self.count > 0):
@@ -85,15 +87,8 @@ def split_tracks(
 
 
 def _tracks(source: Source, location: Path) -> list[BeatTrack]:
-    layout = source.layout
-    if layout == "pop909" and registry.is_as_published(layout, location):
-        items = registry.usable_items(layout, location, registry.RENDERED_BEATS)
-        return beat_tracks(items, "notes", source.group_by)
-    if not source.render and layout != "unlabelled":
-        items = registry.usable_items(layout, location, registry.BEATS)
-        return beat_tracks(items, "audio", source.group_by)
-    if source.group_by:
-        raise InputError(f"{location}: this form of {layout} has no choice of `group_by`")
-    if layout == "grooves":
-        return grooves.tracks(source.count)
-    return _NOTE_LOADERS.get(layout, unlabelled_tracks)(location)
+    use = registry.Use.of("beats", source.layout, rendered=bool(source.render))
+    return [
+        BeatTrack(i.id, i.digest(*use.roles(i)), i, i.group(source.group_by), i.genre, i.split)
+        for i in registry.usable_items(source.layout, location, use, count=source.count)
+    ]

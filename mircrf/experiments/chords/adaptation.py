@@ -6,10 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from mircrf.corpora import folder
-from mircrf.corpora.records import Recording
+from mircrf.corpora.registry import CHORDS, find_items
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.chords.scoring import HEADLINE, scored, transcribed
 from mircrf.experiments.results import Results, Row, ScoredTrack
@@ -73,16 +70,15 @@ def _cross_validated(base: ChordModel, examples: list[Example], l2: float) -> It
 def _examples(location: Path, front_end: FrontEnd) -> list[Example]:
     if not location.is_dir():
         raise InputError(f"{location}: no such folder")
-    tracks, examples = folder.tracks(location), []
-    for track in tracks:
+    tracks = [item for item in find_items("folder", location, CHORDS) if not CHORDS.lacks(item)]
+    examples = []
+    for item in tracks:
         try:
-            recording = track.load()
+            chords, samples = item.read("chords"), item.read("audio", rate=front_end.rate)
         except InputError as error:
             warnings.warn(f"skipped {error}", MircrfWarning, stacklevel=2)
             continue
-        if isinstance(recording, Recording) and isinstance(recording.sound, np.ndarray):
-            features = front_end(recording.sound)
-            examples.append(Example(track.id, track.group, features, recording.chords))
+        examples.append(Example(item.id, item.group(), front_end(samples), chords))
     if not examples:
         raise InputError(f"{location}: no usable audio with a .lab or .jams file of the same stem")
     if unlabelled := len(audio_files(location)) - len(tracks):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError, MircrfWarning
+from mircrf.experiments.cache import digest_of
 from mircrf.experiments.chords.preparation import Job, Take, prepare
 from mircrf.experiments.chords.sources import Source, split_tracks
 from mircrf.experiments.context import Run

@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import cache
 from threading import Event, Lock
 
-from mircrf.corpora.records import digest_of
 from mircrf.errors import InputError
+from mircrf.experiments.cache import digest_of
 from mircrf.experiments.chords.corpus import Corpus
 from mircrf.experiments.context import Run
 from mircrf.experiments.memory import Overflow, allowance

@@ -7,22 +7,27 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.arranging import arrange, chord_agreement
-from mircrf.corpora.augmentation import degrade
-from mircrf.corpora.records import Piece, Recording, Track
-from mircrf.corpora.rendering import find_sound_font, render
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import Entry, cached, entry_path, read_entry
-from mircrf.experiments.chords.sources import Render
+from mircrf.experiments.chords.sources import Render, Track
 from mircrf.experiments.splits import stable_seed
 from mircrf.features.chords import CHORD_FRONT_END, FRAME_SECONDS, ChordFeatures, chord_features
 from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.music.chord import UNKNOWN_CHORD
 from mircrf.music.segment import Segment
+from mircrf.synthesis.pieces import Piece
+from mircrf.synthesis.rendering import find_sound_font
+from mircrf.synthesis.takes import perform
 from mircrf.tasks.chords.training import Example, realigned
 
 _LEVELS_PER_UNIT = 32  # the cache holds spectra as bytes
 _SPECTRUM_VALUES = (np.arange(256) / _LEVELS_PER_UNIT).astype(np.float16)
+
+
+@dataclass(frozen=True)
+class Recording:
+    chords: list[Segment]
+    sound: np.ndarray | ChordFeatures
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ def prepare(job: Job, *, realign: bool = False) -> list[Take] | InputError:
     """The takes of one track, or why it has none."""
     track = job.track
     rendering = job.render and (job.render, job.for_test, job.seed, track.id)
-    key = ("chord features", 1, track.digest, CHORD_FRONT_END.key, rendering)
+    key = ("chord features", 2, track.digest, CHORD_FRONT_END.key, rendering)
     try:
         with warnings.catch_warnings(action="ignore", category=MircrfWarning):
             labels, arrays = cached(job.cache, key, lambda: _entry(list(recordings(job))))
@@ -98,23 +103,25 @@ def _rows(chords: list[Segment]) -> list[tuple[float, float, str]]:
 
 def recordings(job: Job, *, rate: int = SAMPLE_RATE) -> Iterator[Recording]:
     """The track as it is, or each of its takes rendered at `rate`."""
-    content = job.track.load()
-    if isinstance(content, Recording):
-        yield content
-    elif job.render:
-        yield from _takes(content, job, job.render, rate)
+    item = job.track.item
+    if job.render:
+        yield from _takes(item.piece("chords"), job, job.render, rate)
+    elif "audio" in item.files:
+        yield Recording(item.read("chords"), item.read("audio", rate=SAMPLE_RATE))
+    else:
+        chroma = item.read("chroma")
+        yield Recording(chroma.on_grid(item.read("chords")), ChordFeatures(chroma.values))
 
 
 def _takes(piece: Piece, job: Job, settings: Render, rate: int) -> Iterator[Recording]:
-    if (agreement := chord_agreement(piece)) < settings.min_agreement:
+    if (agreement := piece.chord_agreement()) < settings.min_agreement:
         raise InputError(f"{job.track.id}: only {agreement:.0%} of the notes fit the labels")
     rng = np.random.default_rng(stable_seed(job.seed, job.track.id))
     fonts = [settings.test_sound_font] if job.for_test else rng.permutation(settings.sound_fonts)
     for take in range(1 if job.for_test else settings.takes):
-        performance = arrange(piece, rng, seconds=settings.seconds)
         font = find_sound_font(str(fonts[take % len(fonts)]), job.data)
-        samples = render(performance.notes, font, rate=rate, rng=rng)
-        yield Recording(performance.chords, degrade(samples, rate, rng))
+        samples, played = perform(piece, font, rate, rng, seconds=settings.seconds)
+        yield Recording(played.chords, samples)
 
 
 def _entry(takes: list[Recording]) -> Entry:

@@ -1,13 +1,11 @@
 """The `[[data]]` tables of a chord recipe, and the tracks that they name."""
 
-from dataclasses import dataclass, replace
-from importlib import import_module
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from mircrf.corpora import folder, registry
-from mircrf.corpora.chord_tracks import chord_tracks
-from mircrf.corpora.records import Track
+from mircrf.corpora import registry
+from mircrf.corpora.items import Item
 from mircrf.errors import InputError
 from mircrf.experiments.splits import Split, split_groups
 
@@ -56,21 +54,12 @@ def warn_if_shipped_model_knows(source: Source) -> None:
     registry.warn_if_fitted(source.layout, "chords")
 
 
-def _tracks(source: Source, location: Path) -> list[Track]:
-    layout = source.layout
-    if layout in ("billboard", "pop909"):
-        has_own_loader = not registry.is_as_published(layout, location)
-    else:
-        has_own_loader = source.render is not None
-    sound = "notes" if source.render else "chroma" if layout == "billboard" else "audio"
-    use = registry.Use("chords", (sound,))
-    if not has_own_loader:
-        return chord_tracks(registry.usable_items(layout, location, use), sound, source.group_by)
-    tracks: list[Track] = import_module(f"mircrf.corpora.{layout}").tracks(location)
-    if not source.group_by:
-        return tracks
-    groups = {i.id: i.group(source.group_by) for i in registry.find_items(layout, location, use)}
-    return [replace(track, group=groups.get(track.id, track.group)) for track in tracks]
+@dataclass(frozen=True)
+class Track:
+    id: str
+    group: str
+    digest: str
+    item: Item
 
 
 def split_tracks(
@@ -80,10 +69,12 @@ def split_tracks(
     location = data / source.path
     if not location.is_dir():
         raise InputError(f"{location}: no such folder (data {source.name!r})")
-    if source.labels:
-        tracks = folder.tracks_labelled_by(location, recipe_folder / source.labels, source.group_by)
-    else:
-        tracks = _tracks(source, location)
+    use = registry.Use.of("chords", source.layout, rendered=bool(source.render))
+    labels = recipe_folder / source.labels if source.labels else None
+    tracks = [
+        Track(item.id, item.group(source.group_by), item.digest(*use.roles(item)), item)
+        for item in registry.usable_items(source.layout, location, use, labels=labels)
+    ]
     tracks = [track for track in tracks if track.id.startswith(source.only)]
     if not tracks:
         raise InputError(f"{location}: no labelled tracks in the layout {source.layout!r}")

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.listings import Placement
-from mircrf.corpora.rated import RatedClip
 from mircrf.errors import InputError
+from mircrf.experiments.clips import Listed, Placement
 from mircrf.features.mood import HARMONY_COLUMNS
 from mircrf.io.ratings import Ratings
 from mircrf.tasks.emotion.model import step_times
@@ -37,11 +36,11 @@ def resampled(values: np.ndarray, times: np.ndarray, wanted: np.ndarray) -> np.n
     return np.transpose([np.interp(wanted, times, column) for column in values.T])
 
 
-def as_example(clip: RatedClip, features: np.ndarray) -> Example:
+def as_example(clip: Listed, features: np.ndarray) -> Example:
     """Of a recording, only the stretch that is both heard and rated counts."""
-    times, values = clip.ratings
+    times, values = ratings = clip.item.read("ratings")
     if not isinstance(clip.source, Path):
-        return Example(clip.placement, features, times, clip.ratings, clip.estimates)
+        return Example(clip.placement, features, times, ratings, clip.item.read("estimates"))
     heard = times <= len(features) + _OVERHANG_SECONDS
     if heard.mean() < 0.5:
         problem = f"lasts {len(features)} s, but its ratings run to {times[-1]:g}"

@@ -6,8 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mircrf.corpora.rated import RatedClip, folder_clips, table_clips
-from mircrf.experiments.clips import described, folder_run, outer_folds
+from mircrf.experiments.clips import Listed, described, folder_run, listed, outer_folds
 from mircrf.experiments.context import Run
 from mircrf.experiments.emotion.examples import Example, as_example
 from mircrf.experiments.emotion.scoring import DECIMALS, HEADLINE, scored
@@ -47,22 +46,28 @@ def run_experiment(run: Run) -> Results:
 
 def train(folder: Path, labels: Path | None, output: Path, jobs: int = 1) -> Results:
     """Save a model of a user's folder, and return its scores beside those of the baselines."""
-    clips = folder_clips(folder, labels, None)
+    clips = listed("emotion", "folder", folder, labels=labels)
     with folder_run(folder, clips, _FOLDER_PENALTIES, jobs) as run:
         results = _results({folder.resolve().name: clips}, ModelSettings(), run, output)
     # On a few recordings, errors say more than correlations, so they come first.
     return replace(results, headline=(*HEADLINE[2:], *HEADLINE[:2]))
 
 
-def _read(source: Source, run: Run) -> list[RatedClip]:
-    if source.layout == "table":
-        return table_clips(run.data / source.path, source.features, source.published, source.group)
+def _read(source: Source, run: Run) -> list[Listed]:
     labels = run.located(source.labels) if source.labels else None
-    return folder_clips(run.data / source.path, labels, source.group)
+    return listed(
+        "emotion",
+        source.layout,
+        run.data / source.path,
+        labels=labels,
+        group=source.group,
+        features=source.features,
+        published=source.published,
+    )
 
 
 def _results(
-    clips: dict[str, list[RatedClip]], settings: ModelSettings, run: Run, path: Path
+    clips: dict[str, list[Listed]], settings: ModelSettings, run: Run, path: Path
 ) -> Results:
     """The model that is saved is that of the first corpus with audio."""
     rows, chosen = [], {}
@@ -84,7 +89,7 @@ def _results(
     return Results("emotion", saved, provenance, HEADLINE, rows, {"chosen": chosen}, DECIMALS)
 
 
-def _corpus(name: str, clips: list[RatedClip], run: Run, mapper: Mapper) -> Corpus:
+def _corpus(name: str, clips: list[Listed], run: Run, mapper: Mapper) -> Corpus:
     usable, skipped = described(clips, step_features, run, mapper)
     shown = run.evaluation.folded(name) if run.evaluation.folds else name
     examples = [as_example(clip, features) for clip, features in usable]

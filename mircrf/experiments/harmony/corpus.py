@@ -3,13 +3,13 @@
 import logging
 from dataclasses import asdict, dataclass
 from functools import cache, partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mircrf.corpora.harmony.records import Work
+from mircrf.corpora.items import Item
+from mircrf.corpora.registry import Use, usable_items
 from mircrf.errors import InputError
 from mircrf.experiments.cache import Entry, cached, content_digest
 from mircrf.experiments.context import Run
@@ -22,7 +22,7 @@ from mircrf.parallel.workers import Mapper
 from mircrf.storage.model_file import nested, within
 from mircrf.tasks.harmony.training import Example
 
-_READER_VERSION = 1
+_READER_VERSION = 2
 _OPENING_NOTES = 40
 
 logger = logging.getLogger("mircrf")
@@ -66,16 +66,14 @@ def _opening(example: Example) -> bytes:
     return (pitches[:_OPENING_NOTES] - pitches[0]).tobytes()
 
 
-def _works(layout: str, folder: Path) -> list[Work]:
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder")
-    return import_module(f"mircrf.corpora.harmony.{layout}").works(folder)
+def _works(layout: str, folder: Path) -> list[Item]:
+    return usable_items(layout, folder, Use.of("harmony", layout))
 
 
-def _load(source: Source, works: list[Work], folder: Path, seed: int, mapper: Mapper) -> Corpus:
+def _load(source: Source, works: list[Item], folder: Path, seed: int, mapper: Mapper) -> Corpus:
     shares = asdict(source.split)
-    sides = split_groups((work.group for work in works), shares, seed)
-    works = [work for work in works if work.group in sides]
+    sides = split_groups((work.group() for work in works), shares, seed)
+    works = [work for work in works if work.group() in sides]
     logger.info("reading %d pieces of %s", len(works), source.name)
     parts: dict[str, list[Example]] = {side: [] for side in shares}
     skipped = []
@@ -84,16 +82,16 @@ def _load(source: Source, works: list[Work], folder: Path, seed: int, mapper: Ma
             logger.warning("skipped %s", example)
             skipped.append(work.id)
         else:
-            parts[sides[work.group]].append(example)
-    digest = content_digest([work.digest for work in works])
+            parts[sides[work.group()]].append(example)
+    digest = content_digest([work.digest("analysis") for work in works])
     return Corpus(source, parts, {"digest": digest, "tracks": {}, "skipped": skipped})
 
 
-def _example(folder: Path, work: Work) -> Example | str:
+def _example(folder: Path, work: Item) -> Example | str:
     """Or the reason why there is none."""
     try:
         count, arrays = cached(
-            folder, ["harmony", _READER_VERSION, work.digest], partial(_read, work)
+            folder, ["harmony", _READER_VERSION, work.digest("analysis")], partial(_read, work)
         )
     except InputError as error:
         return str(error)
@@ -101,11 +99,11 @@ def _example(folder: Path, work: Work) -> Example | str:
     first, *others = (matched(Timeline(**within(str(n), arrays)), passage) for n in range(count))
     if first is None:
         return f"{work.id}: the analysis does not fit the notes"
-    return Example(work.id, work.group, passage, [first, *filter(None, others)])
+    return Example(work.id, work.group(), passage, [first, *filter(None, others)])
 
 
-def _read(work: Work) -> Entry:
-    passage, analyses = work.load()
+def _read(work: Item) -> Entry:
+    passage, analyses = work.read("analysis")
     arrays = nested("passage", vars(passage))
     for number, analysis in enumerate(analyses):
         arrays |= nested(str(number), vars(analysis))

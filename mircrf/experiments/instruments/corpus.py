@@ -9,10 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.instruments import solos
-from mircrf.corpora.rendering import find_sound_font
-from mircrf.corpora.solos.habits import HABITS
-from mircrf.corpora.solos.takes import Kind, Player, takes
+from mircrf.corpora.registry import INSTRUMENTS, usable_items
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import cached, content_digest
 from mircrf.experiments.instruments.settings import Data, Recipe, Takes
@@ -21,6 +18,9 @@ from mircrf.experiments.splits import stable_seed
 from mircrf.features.timbre import SAMPLE_RATE
 from mircrf.io.audio import load_audio
 from mircrf.parallel.workers import Mapper
+from mircrf.synthesis.banks import HABITS
+from mircrf.synthesis.rendering import find_sound_font
+from mircrf.synthesis.solos import Kind, Player, takes
 from mircrf.tasks.instruments.front_end import SoloFeatures, solo_features
 from mircrf.tasks.instruments.model import SILENCE
 from mircrf.tasks.instruments.training import Example
@@ -145,10 +145,10 @@ def _font(name: str, data: Path) -> Path:
 
 
 def _listed(settings: Data, data: Path) -> list[Pool]:
-    found = solos(settings.layout, data / settings.path)
+    found = usable_items(settings.layout, data / settings.path, INSTRUMENTS)
     for what, named, known in (
-        ("instrument", settings.instruments, {solo.instrument for solo in found}),
-        ("source", sum(settings.together, ()), {solo.source for solo in found}),
+        ("instrument", settings.instruments, {solo.read("instrument") for solo in found}),
+        ("source", sum(settings.together, ()), {solo.group() for solo in found}),
     ):
         for name in sorted(set(named) - known):
             raise InputError(f"the data has no {what} {name!r}; {suggestion(name, sorted(known))}")
@@ -156,15 +156,15 @@ def _listed(settings: Data, data: Path) -> list[Pool]:
     return [
         Pool(
             solo.id,
-            solo.instrument,
-            solo.id if settings.group_by == "recording" else merged.get(solo.source, solo.source),
-            Player(solo.instrument, "recorded", (solo.path,)),
-            source=solo.source,
-            is_test=solo.part == "test",
+            solo.read("instrument"),
+            solo.id if settings.group_by == "recording" else merged.get(solo.group(), solo.group()),
+            Player(solo.read("instrument"), "recorded", (solo.path,)),
+            source=solo.group(),
+            is_test=solo.split == "test",
         )
         for solo in found
-        if solo.instrument in (settings.instruments or [solo.instrument])
-        and solo.instrument != SILENCE
+        if solo.read("instrument") in (settings.instruments or [solo.read("instrument")])
+        and solo.read("instrument") != SILENCE
     ]
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.corpora.instruments import LAYOUTS
 from mircrf.corpora.registry import warn_if_fitted
 from mircrf.errors import InputError
 from mircrf.experiments.comparisons import output_rows
@@ -107,7 +106,7 @@ def _score_given(run: Run, recipe: Recipe, path: Path) -> Results:
             f"{run.recipe_path}: evaluation: a given model is not trained: set folds = 0"
         )
     if path == SHIPPED_MODEL:
-        warn_if_fitted(LAYOUTS[recipe.data.layout], "instruments")
+        warn_if_fitted(recipe.data.layout, "instruments")
     model, name = load_model(path), recipe.data.name
     ear = Ear(run.cache, bool(model.encoder.networks), model.encoder.timbre, recipe.seed)
     with run.workers() as mapper:

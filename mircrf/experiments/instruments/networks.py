@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mircrf.corpora.solos.habits import HABITS
 from mircrf.experiments.cache import cached
 from mircrf.experiments.instruments.corpus import Ear, Pool
 from mircrf.experiments.instruments.settings import FeatureSettings, Network
 from mircrf.experiments.splits import stable_seed
 from mircrf.storage.model_file import Arrays
+from mircrf.synthesis.banks import HABITS
 from mircrf.tasks.instruments.feature_functions import Encoder, embedding
 from mircrf.tasks.instruments.model import load_model
 

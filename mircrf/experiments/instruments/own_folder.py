@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from mircrf.corpora.instruments import solos
+from mircrf.corpora.registry import INSTRUMENTS, usable_items
 from mircrf.errors import InputError
 from mircrf.experiments.context import Run
 from mircrf.experiments.instruments.experiment import run_experiment
@@ -16,8 +16,8 @@ _MOST_FOLDS = 3
 
 def train_on_folder(folder: Path, output: Path, jobs: int = 1) -> Results:
     sources: dict[str, set[str]] = {}
-    for solo in solos("folder", folder):
-        sources.setdefault(solo.instrument, set()).add(solo.source)
+    for solo in usable_items("folder", folder, INSTRUMENTS):
+        sources.setdefault(solo.read("instrument"), set()).add(solo.group())
     if len(sources) < 2:
         raise InputError(
             f"{folder}: it needs a folder of audio for each of two or more instruments"

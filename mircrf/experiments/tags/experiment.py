@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mircrf.corpora.tagged import TaggedClip, arff_clips, folder_clips
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.experiments.clips import described, folder_run, outer_folds
+from mircrf.experiments.clips import Listed, described, folder_run, listed, outer_folds
 from mircrf.experiments.context import Run
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.tags.fitting import Example, arrays, fit_graphs
@@ -66,7 +65,7 @@ def run_experiment(run: Run) -> Results:
 
 def train(folder: Path, labels: Path | None, output: Path, jobs: int = 1) -> Results:
     """Save a model of a user's folder, and return its scores beside those of independent tags."""
-    clips, settings = folder_clips(folder, labels, None), ModelSettings()
+    clips, settings = listed("tags", "folder", folder, labels=labels), ModelSettings()
     with folder_run(folder, clips, _FOLDER_PENALTIES, jobs) as run, run.workers() as mapper:
         corpus = _corpus(folder.resolve().name, clips, [], run, mapper)
         graphs = {graph: _SYSTEMS[graph] for graph in ("independent", _graph(corpus, settings))}
@@ -76,23 +75,23 @@ def train(folder: Path, labels: Path | None, output: Path, jobs: int = 1) -> Res
     return Results("tags", output, provenance, HEADLINE, rows, decimals={"log_likelihood": 2})
 
 
-def _read(source: Source, path: str | None, run: Run) -> list[TaggedClip]:
+def _read(source: Source, path: str | None, run: Run) -> list[Listed]:
     if path is None:
         return []
-    if source.layout == "arff":
-        return arff_clips(run.data / path)
     labels = run.located(source.labels) if source.labels else None
-    return folder_clips(run.data / path, labels, source.group)
+    return listed("tags", source.layout, run.data / path, labels=labels, group=source.group)
 
 
 def _corpus(
-    name: str, training: list[TaggedClip], test: list[TaggedClip], run: Run, mapper: Mapper
+    name: str, training: list[Listed], test: list[Listed], run: Run, mapper: Mapper
 ) -> Corpus:
     tags = _learnable_tags(name, training)
     parts, skipped = [], []
     for clips in (training, test):
         usable, lost = described(clips, MoodFrames.summary, run, mapper) if clips else ([], [])
-        parts.append([Example(c.placement, x, np.isin(tags, [*c.tags])) for c, x in usable])
+        parts.append(
+            [Example(c.placement, x, np.isin(tags, c.item.read("tags"))) for c, x in usable]
+        )
         skipped += lost
     if len({len(example.source) for part in parts for example in part}) > 1:
         raise InputError(f"{name}: path and test have different numbers of features")
@@ -100,8 +99,8 @@ def _corpus(
     return Corpus(shown, tags, parts[0], parts[1], skipped)
 
 
-def _learnable_tags(name: str, clips: Sequence[TaggedClip]) -> list[str]:
-    counts = Counter(tag for clip in clips for tag in clip.tags)
+def _learnable_tags(name: str, clips: Sequence[Listed]) -> list[str]:
+    counts = Counter(tag for clip in clips for tag in clip.item.read("tags"))
     tags = sorted(tag for tag, count in counts.items() if 1 < count < len(clips))
     if not tags:
         raise InputError(f"{name}: no tag is on two or more recordings and missing from another")

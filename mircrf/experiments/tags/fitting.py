@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from mircrf.corpora.listings import Placement
-from mircrf.experiments.clips import groups_of
+from mircrf.experiments.clips import Placement, groups_of
 from mircrf.experiments.context import Run
 from mircrf.experiments.tags.settings import ModelSettings
 from mircrf.tasks.tags.model import Graph, TagModel, fit_model

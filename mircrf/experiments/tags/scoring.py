@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from mircrf.corpora.listings import Placement
+from mircrf.experiments.clips import Placement
 from mircrf.experiments.jackknife import pseudo_values
 from mircrf.experiments.results import ScoredTrack
 from mircrf.tasks.tags.model import TagModel

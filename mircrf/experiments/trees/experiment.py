@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mircrf.corpora.treebank import Tune, families, read_treebank
+from mircrf.corpora.treebank import Tune, families, treebank
 from mircrf.crf import ParseCRF
 from mircrf.errors import InputError
 from mircrf.experiments.context import Run
@@ -63,7 +63,10 @@ def run_experiment(run: Run) -> Results:
     recipe = run.settings(Recipe)
     if not recipe.data or len({source.name for source in recipe.data}) < len(recipe.data):
         raise InputError(f"{run.recipe_path}: give one or more [[data]], each with its own name")
-    corpora = {source.name: read_treebank(run.data / source.path) for source in recipe.data}
+    corpora = {
+        source.name: [item.read("tree") for item in treebank(run.data / source.path)]
+        for source in recipe.data
+    }
     named = [(name, tune) for name, tunes in corpora.items() for tune in tunes]
     groups = families([tune for _, tune in named])
     examples = [Example(n, group, tune) for (n, tune), group in zip(named, groups, strict=True)]

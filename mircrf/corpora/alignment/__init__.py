@@ -1,1 +1,0 @@
-"""Performances with their scores and the true time of each note."""

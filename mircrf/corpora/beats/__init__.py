@@ -1,1 +1,0 @@
-"""Corpora with beats: recordings, MIDI to be rendered, and generated grooves."""

@@ -1,1 +1,0 @@
-"""Scores with analyses of their harmony: a loader for each layout."""

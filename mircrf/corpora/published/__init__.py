@@ -1,1 +1,0 @@
-"""The field's corpora as their publishers ship them. Each module has `items(download)`."""

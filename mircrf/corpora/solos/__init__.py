@@ -1,1 +1,0 @@
-"""Making solo phrases to train on."""

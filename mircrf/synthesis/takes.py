@@ -1,0 +1,105 @@
+"""Sounds to train on, each with its labels: performances of notes, and variants of recordings."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+
+from mircrf.errors import InputError
+from mircrf.io.alignments import Onsets
+from mircrf.music.note import Note
+from mircrf.music.score import Score
+from mircrf.synthesis.arranging import arrange
+from mircrf.synthesis.degrading import applause, degrade
+from mircrf.synthesis.grooves import MACHINE_DRUMS
+from mircrf.synthesis.pieces import Piece
+from mircrf.synthesis.rendering import render
+
+_SAME_MOMENT = 0.005  # seconds
+
+
+class Take(NamedTuple):
+    """The `piece` is what the samples hold. That of a recording need have no notes."""
+
+    samples: np.ndarray
+    piece: Piece
+
+
+def perform(
+    piece: Piece,
+    font: Path,
+    rate: int,
+    rng: np.random.Generator,
+    *,
+    seconds: float | None = None,
+    margin: float = 0.0,
+) -> Take:
+    """Arrange, render and degrade the whole piece, or at most `seconds` of it.
+
+    A `margin` of seconds comes before it, perhaps with applause, and lets an excerpt ring on.
+    """
+    piece = arrange(piece, rng, seconds=seconds).warped(lambda times: times + margin)
+    samples = render(piece.notes, font, rate=rate, rng=rng)
+    if seconds is not None:
+        samples = samples[: int(rate * (seconds + 2 * margin))]
+    if margin and rng.random() < 0.4:
+        lead = samples[: int(0.8 * margin * rate)]
+        lead += applause(len(lead), rate, rng) * samples.std()
+    is_machine = all(note.program == MACHINE_DRUMS for note in piece.notes)
+    if rng.random() < (0.4 if is_machine else 0.9):
+        samples = degrade(samples, rate, rng)
+    return Take(samples, piece.excerpt(0, len(samples) / rate))
+
+
+def on_piano(piece: Piece, font: Path, rate: int) -> Take:
+    """The whole piece just as it was played, for testing."""
+    piece = replace(piece, notes=[note._replace(program=0) for note in piece.notes])
+    return Take(render(piece.notes, font, rate=rate), piece)
+
+
+def replay(take: Take, rate: int, rng: np.random.Generator) -> Take:
+    """At another speed, and perhaps in another room. The pitch moves too, so only times hold."""
+    speed = round(float(np.exp(rng.uniform(-0.18, 0.18))), 2)
+    samples = soxr.resample(take.samples, rate * speed, rate, "LQ")
+    if rng.random() < 0.6:
+        samples = degrade(samples, rate, rng)
+    timed = Piece([], beats=take.piece.beats, sections=take.piece.sections)
+    return Take(samples, timed.warped(lambda times: times / speed))
+
+
+def recorded_excerpt(
+    samples: np.ndarray,
+    score: Score,
+    truth: Onsets,
+    rate: int,
+    seconds: float,
+    rng: np.random.Generator,
+) -> Take:
+    """A random excerpt. Its notes last as written, at the usual tempo of the recording."""
+    written = defaultdict(list)
+    for note in score.notes:
+        written[round(note.quarter, 2)].append(note)
+    order = np.argsort(truth.seconds, kind="stable")
+    gaps, steps = np.diff(truth.seconds[order]), np.diff(truth.quarters[order])
+    quarter = np.median(gaps[steps > 0] / steps[steps > 0]) if (steps > 0).any() else 0.5
+    starts = truth.seconds[truth.seconds <= truth.seconds.max() - seconds]
+    first = max(int((rng.choice(starts) if len(starts) else truth.seconds.min()) * rate) - rate, 0)
+    excerpt, offset = samples[first : first + int(seconds * rate)], -first / rate
+    notes = [
+        Note(start, start + quarter * note.duration, note.pitch)
+        for row in order
+        if 0 <= (start := float(truth.seconds[row] + offset)) < len(excerpt) / rate
+        for note in written[round(float(truth.quarters[row]), 2)]
+        if not note.grace and (truth.pitches is None or note.pitch == truth.pitches[row])
+    ]
+    if not notes:
+        raise InputError(f"{score.name}: no true onset falls on both a note and the recording")
+    times = truth.seconds + offset
+    inside = (times >= notes[0].start - _SAME_MOMENT) & (times <= notes[-1].start + _SAME_MOMENT)
+    pitches = None if truth.pitches is None else truth.pitches[inside]
+    return Take(
+        excerpt, Piece(notes, onsets=Onsets(truth.quarters[inside], pitches, times[inside]))
+    )
