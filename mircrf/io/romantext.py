@@ -23,8 +23,11 @@ _BEAT = re.compile(r"b(\d{1,4})(\.\d*)?(\.\d+)?")
 _KEY = re.compile(r"([A-Ga-g])([b#-]*);?:(.*)")
 _PASSED_OVER = re.compile(r":?\|\|:?|\?[()].*|KS-?\d")
 _FIGURE = re.compile(r"[b#-]*(?:[ivIV]|N|It|Ger|Fr|Sw|Cad)")
-# Suspensions and added notes. An altered seventh changes what the chord is, and stays.
+# Suspensions and added notes, which count only if they make a sus4 or a sus2.
+# An altered seventh changes what the chord is, and stays.
 _EMBELLISHMENT = re.compile(r"\[(?![#b]+7\])[^]]{0,40}\]")
+_FOUR_THREE = re.compile(r"(?<=[ivIV])(7?)54(?!\d)")  # figured bass for a suspended fourth
+_SUSPENSION = re.compile(r"\[no3\]\[add[#b]*[24]\]|\[add[#b]*[24]\]\[no3\]")
 _MINOR_RULES = {"courtesy": "cautionary"}
 
 
@@ -141,10 +144,22 @@ class _Reader:
         if figure in ("NC", "N.C.", "nc"):
             return NO_CHORD
         tonic, minor = divmod(self._key, 2)
-        chord = _on_c(_EMBELLISHMENT.sub("", figure), bool(minor), self._sixth, self._seventh)
+        spelt, rules = _FOUR_THREE.sub(r"\1[no3][add4]", figure), (self._sixth, self._seventh)
+        chord = _on_c(_EMBELLISHMENT.sub("", spelt), bool(minor), *rules)
+        if chord and _SUSPENSION.fullmatch("".join(_EMBELLISHMENT.findall(spelt))):
+            chord = _suspended(chord, _on_c(spelt, bool(minor), *rules))
         if chord is None and self._strict:
             raise ValueError(f"{figure!r} is not a Roman numeral, a key or a beat")
         return chord.transposed(tonic).harte() if chord else UNKNOWN_CHORD
+
+
+def _suspended(plain: Chord, sounding: Chord | None) -> Chord:
+    """The sus4 or sus2 on the root of a triad, if those are the notes that sound."""
+    for quality, note in (("sus4", 5), ("sus2", 2)):
+        chord = Chord.of(plain.root, quality, plain.bass if plain.bass in (0, 7) else note)
+        if sounding and sounding.pitch_classes == chord.pitch_classes:
+            return chord
+    return plain
 
 
 def _beats(whole: str, fraction: str | None, further: str | None) -> float:

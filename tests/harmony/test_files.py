@@ -104,6 +104,22 @@ m6 = m5
 """
 
 
+@pytest.mark.parametrize(
+    ("figures", "label"),
+    [
+        ("C: V54 b2 V[add4][no3] b3 V[no3][add4]", "G:sus4"),
+        ("a: V54/V b2 V[add4][no3]/V", "B:sus4"),
+        ("C: V754 b2 V7[no3][add4] b3 V7", "G:7"),
+        ("C: V6[add4][no3]", "G:sus4/4"),
+        ("C: I[add2][no3]", "C:sus2"),
+        ("C: I[add4] b2 I[no3] b3 I[no3][add#2]", "C:maj"),
+    ],
+)
+def test_every_spelling_of_a_suspension_is_one_chord(figures, label):
+    [bar] = parse_romantext(f"m1 {figures}", "a")
+    assert {chord for *_, chord in bar.changes} == {label}
+
+
 def test_romantext_is_read_as_music21_reads_it(tmp_path):
     (path := tmp_path / "a.txt").write_text(ANALYSIS.replace("[no3][add4]", ""))
     bars = parse_romantext(ANALYSIS, "a")
