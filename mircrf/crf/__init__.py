@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mircrf.crf.inference.api import best_path, path_marginals
+    from mircrf.crf.inference.chain import load_kernels
+    from mircrf.crf.inference.kernels.search import SearchGraph
     from mircrf.crf.inference.state_graph import StateGraph
     from mircrf.crf.models.chain import ChainCRF
     from mircrf.crf.models.continuous import ContinuousCRF
@@ -23,7 +25,9 @@ if TYPE_CHECKING:
     from mircrf.crf.models.parse import ParseCRF
     from mircrf.crf.models.selection import cross_validate_penalty
     from mircrf.crf.models.semi_markov import SemiMarkovCRF
+    from mircrf.crf.models.shards import Shards
     from mircrf.crf.models.sparse_chain import SparseChainCRF
+    from mircrf.crf.models.timed_lattice import Lattice, TimedLatticeCRF
 
 __all__ = [
     "HMM",
@@ -36,15 +40,20 @@ __all__ = [
     "KernelCRF",
     "KernelLogisticRegression",
     "LatentDynamicCRF",
+    "Lattice",
     "LogisticRegression",
     "PairwiseCRF",
     "ParseCRF",
+    "SearchGraph",
     "SemiMarkovCRF",
+    "Shards",
     "Span",
     "SparseChainCRF",
     "StateGraph",
+    "TimedLatticeCRF",
     "best_path",
     "cross_validate_penalty",
+    "load_kernels",
     "path_marginals",
 ]
 
@@ -58,16 +67,21 @@ _MODULES = {
     "KernelCRF": "models.kernel",
     "KernelLogisticRegression": "models.kernel",
     "LatentDynamicCRF": "models.hidden",
+    "Lattice": "models.timed_lattice",
     "LogisticRegression": "models.logistic",
     "MEMM": "models.memm",
     "PairwiseCRF": "models.pairwise",
     "ParseCRF": "models.parse",
+    "SearchGraph": "inference.kernels.search",
     "SemiMarkovCRF": "models.semi_markov",
+    "Shards": "models.shards",
     "Span": "models.labels",
     "SparseChainCRF": "models.sparse_chain",
     "StateGraph": "inference.state_graph",
+    "TimedLatticeCRF": "models.timed_lattice",
     "best_path": "inference.api",
     "cross_validate_penalty": "models.selection",
+    "load_kernels": "inference.chain",
     "path_marginals": "inference.api",
 }
 

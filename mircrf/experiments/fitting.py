@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from mircrf.crf.models.log_linear import Callback, LogLinearModel
-from mircrf.crf.models.shards import Evaluation, Part, Shards, fit_in_shards
+from mircrf.crf import MEMM, ChainCRF, LogisticRegression, Shards
 from mircrf.experiments.cache import Entry, cached, content_digest
 from mircrf.experiments.context import Run
 from mircrf.experiments.memory import allowance
 from mircrf.parallel.workers import Workers
 
+Part = tuple[Any, Any]  # X and y
+Callback = Callable[[int, float], object]  # gets an iteration's number and the objective
+
 
 def fit_on_workers(
-    model: LogLinearModel,
+    model: ChainCRF | MEMM | LogisticRegression,
     load: Callable[[int], Part],
     parts: int,
     run: Run,
@@ -40,9 +42,9 @@ def fit_on_workers(
             values, gradients = zip(*evaluate_parts(weights), strict=True)
             return float(sum(values)), {"gradient": np.sum(gradients, axis=0)}
 
-        def evaluate(weights: np.ndarray) -> Evaluation:
+        def evaluate(weights: np.ndarray) -> tuple[float, np.ndarray]:
             make = partial(total, weights)
             value, arrays = make() if key is None else cached(run.checkpoints, (key, weights), make)
             return value, arrays["gradient"]
 
-        fit_in_shards(model, load(0), evaluate, initial_weights=initial_weights, callback=callback)
+        shards.fit(evaluate, initial_weights=initial_weights, callback=callback)

@@ -1,14 +1,14 @@
-"""The note network's conditional likelihood, which the core's L-BFGS maximises."""
+"""The note network's conditional likelihood, which L-BFGS maximises."""
 
+import itertools
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
-from mircrf.crf.training.objective import Loss, Objective
-from mircrf.crf.training.registry import TRAINERS
 from mircrf.errors import InputError
 from mircrf.features.semitones import LOWEST_PITCH, Spectra, seconds_frame
 from mircrf.music.note import Note
@@ -120,15 +120,21 @@ def fit_network(samples: Sequence[Points], settings: NetworkSettings, seed: int)
         for shape in loss.shapes.values()
     ])  # fmt: skip
 
-    def report(iteration: int, value: float, _: np.ndarray) -> None:
-        if iteration % 100 == 0:
-            logger.info("note network: step %d, loss %.4f", iteration, value / len(inputs))
+    def penalised(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        (value, gradient), pull = loss.evaluate(vector), settings.l2 * vector
+        return value + pull @ vector / 2, gradient + pull
 
-    zeros = np.zeros(len(start))
-    objective = Objective(
-        cast(Loss, loss), zeros, zeros + settings.l2, zeros, settings.max_iter, 1e-5, rng, report
+    def report(intermediate_result: Any) -> None:
+        if (step := next(steps)) % 100 == 0:
+            logger.info(
+                "note network: step %d, loss %.4f", step, intermediate_result.fun / len(inputs)
+            )
+
+    steps, options = itertools.count(1), {"maxiter": settings.max_iter, "ftol": 1e-15, "gtol": 1e-8}
+    found = minimize(
+        penalised, start, jac=True, method="L-BFGS-B", callback=report, options=options
     )
-    weights = loss.unpack(TRAINERS["lbfgs"](objective, start)[0].astype(np.float32))
+    weights = loss.unpack(found.x.astype(np.float32))
     weights["0.weight"] = whitening @ weights["0.weight"]
     weights["0.bias"] = weights["0.bias"] - mean @ weights["0.weight"]
     return weights

@@ -52,7 +52,7 @@ def test_a_fitted_model_survives_the_round_trip(model, y, tmp_path):
         assert {Path(name).suffix for name in archive.namelist()} == {".json", ".npy"}
 
 
-@pytest.mark.parametrize("name", [n for n in crf.__all__ if hasattr(getattr(crf, n), "load")])
+@pytest.mark.parametrize("name", sorted(path.stem for path in SAVED.glob("*.crf")))
 def test_models_of_the_first_format_still_give_their_answers(name):
     then = json.loads((SAVED / "answers.json").read_text())[name]
     model = load(getattr(crf, name), SAVED / f"{name}.crf")

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import logsumexp, softmax
 
 from mircrf import InputError, crf
-from mircrf.crf.inference import beliefs
+from mircrf.crf.inference import pairwise
 from tests.crf.oracles import (
     CASES,
     Case,
@@ -54,9 +54,9 @@ def test_pairwise_inference_matches_the_formula(kind, seed, spread):
 def test_odds_and_logarithms_settle_on_the_same_loopy_beliefs(monkeypatch):
     model, _, random = pairwise_case(labels=range(2), edges="full").draw(0, 0.5)
     X, y = random.normal(size=(40, 3)), random.integers(2, size=(40, 5))
-    monkeypatch.setattr(beliefs, "_MESSAGES_AT_ONCE", 1)
+    monkeypatch.setattr(pairwise, "_MESSAGES_AT_ONCE", 1)
     in_odds = model.predict_marginals(X), model.log_likelihood(X, y)
-    monkeypatch.setattr(beliefs, "_LARGEST_LOG_ODDS", 0)
+    monkeypatch.setattr(pairwise, "_LARGEST_LOG_ODDS", 0)
     assert_allclose(model.predict_marginals(X), in_odds[0], atol=1e-7)
     assert_allclose(model.log_likelihood(X, y), in_odds[1], atol=1e-7)
 

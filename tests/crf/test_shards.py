@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from mircrf import InputError
-from mircrf.crf import ChainCRF
-from mircrf.crf.models.shards import Shards, fit_in_shards
+from mircrf.crf import ChainCRF, Shards
 
 RANDOM = np.random.default_rng(0)
 X = [RANDOM.normal(size=(length, 3)) for length in range(5, 14)]
@@ -23,10 +22,10 @@ def test_parts_give_the_model_of_the_whole_and_are_loaded_once(memory, tmp_path)
 
     model = ChainCRF(labels=range(3))
     shards = Shards(model, load, lambda: memory, tmp_path)
-    fit_in_shards(model, (X[:1], Y[:1]), evaluate)
+    shards.fit(evaluate)
     for name, weights in ChainCRF().fit(X, Y).weights_.items():
         assert model.weights_[name] == pytest.approx(weights, abs=1e-5)
-    assert loaded == [0, 1, 2]
+    assert loaded == [0, 0, 1, 2]  # The first also shows the model its structure.
     assert len(shards._kept) == {np.inf: 3, 2000: 1, 0: 0}[memory]
 
 
@@ -36,4 +35,4 @@ def test_parts_give_the_model_of_the_whole_and_are_loaded_once(memory, tmp_path)
 )
 def test_what_depends_on_all_the_data_is_refused(options):
     with pytest.raises(InputError, match="in shards needs"):
-        fit_in_shards(ChainCRF(**options), (X, Y), None)
+        Shards(ChainCRF(**options), None, None, None)

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from mircrf import InputError, MircrfError, MircrfWarning, transcribe_chords
 from mircrf.cli.app import make_app
-from mircrf.crf.models.shards import Shards
+from mircrf.crf import Shards
 from mircrf.experiments.chords import trials
 from mircrf.experiments.recipe import shipped_recipes
 from mircrf.experiments.run import run_recipe

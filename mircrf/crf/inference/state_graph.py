@@ -83,6 +83,12 @@ class StateGraph:
             raise InputError(f"{name} allows no state")
         return checked
 
+    def _require_within(self, n_labels: int, n_kinds: int, owner: str) -> None:
+        """The kernels do not check their indices."""
+        for name, limit in {"labels": n_labels, "kinds": n_kinds}.items():
+            if (needed := getattr(self, name).max() + 1) > limit:
+                raise InputError(f"the graph has {needed} {name}, but {owner} only {limit}")
+
     def _arrays(self) -> dict[str, np.ndarray]:
         """The arguments that rebuild this graph."""
         names = ("sources", "targets", "labels", "kinds", "initial", "final")

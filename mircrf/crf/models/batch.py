@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mircrf.crf.checks import Matrix, is_sparse
-from mircrf.crf.inference.clamping import Clamp
+from mircrf.crf.inference.chain import Clamp
 from mircrf.errors import InputError
 
 Result = TypeVar("Result")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from mircrf.crf import checks
-from mircrf.crf.inference.tridiagonal import Moments, gaussian_moments
 from mircrf.crf.models import frames
 from mircrf.crf.models.batch import Batch, Dataset
 from mircrf.crf.models.log_linear import GRADIENT_TRAINERS, LogLinearModel, Shapes
@@ -23,6 +23,13 @@ class ContinuousScores(NamedTuple):
     guess: np.ndarray
     log_precision: np.ndarray
     log_smoothness: np.ndarray
+
+
+class Moments(NamedTuple):
+    mean: np.ndarray
+    variance: np.ndarray
+    covariance: np.ndarray  # of each frame with the one before
+    log_pivots: np.ndarray  # which sum to the log determinant of the precision
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -142,7 +149,9 @@ def _stiffness(scores: ContinuousScores, batch: Batch) -> tuple[np.ndarray, np.n
 def _moments(guess: np.ndarray, precision: np.ndarray, coupling: np.ndarray) -> Moments:
     """Uncoupled at their ends, all sequences and outputs make one tridiagonal system."""
     diagonal = precision + coupling + np.roll(coupling, -1, axis=0)
-    flat = gaussian_moments(*(part.ravel("F") for part in (diagonal, coupling, precision * guess)))
+    flat = _tridiagonal_moments(
+        *(part.ravel("F") for part in (diagonal, coupling, precision * guess))
+    )
     return Moments(*(part.reshape(guess.shape, order="F") for part in flat))
 
 
@@ -153,3 +162,19 @@ def _score(y: np.ndarray, scores: ContinuousScores, batch: Batch) -> tuple[Any, 
     score = roughness - precision * (y - scores.guess) ** 2 / 2
     gradient = ContinuousScores(precision * (y - scores.guess), score, roughness)
     return np.add.reduceat(score.sum(axis=1), batch.offsets[:-1]), gradient
+
+
+def _tridiagonal_moments(diagonal: np.ndarray, coupling: np.ndarray, drive: np.ndarray) -> Moments:
+    """For the density proportional to ``exp(drive . y - y . Q y / 2)``.
+
+    Q has the given `diagonal`, and ``Q[t - 1, t] = -coupling[t]``; ``coupling[0]`` is 0.
+    """
+    factor = cholesky_banded(np.stack([-coupling, diagonal]))
+    from_left = factor[1] ** 2
+    mirrored = np.stack([-np.roll(coupling[::-1], 1), diagonal[::-1]])
+    from_right = cholesky_banded(mirrored)[1, ::-1] ** 2
+    # Eliminating both sides of a frame leaves its marginal precision.
+    variance = 1 / (from_left + from_right - diagonal)
+    covariance = coupling / np.roll(from_left, 1) * variance
+    mean = cho_solve_banded((factor, False), drive)
+    return Moments(mean, variance, covariance, np.log(from_left))

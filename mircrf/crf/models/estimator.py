@@ -82,8 +82,6 @@ class Estimator:
             raise InputError(f"damaged {cls.__name__} ({error!r})") from error
         return model
 
-    _get_state, _from_state = get_state, from_state
-
     def _saved_options(self) -> dict[str, Any]:
         return self.get_params()
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from mircrf.crf import checks
-from mircrf.crf.models import durations, emissions
+from mircrf.crf.models import hmm_parts as parts
 from mircrf.crf.models.batch import Batch, Dataset
 from mircrf.crf.models.discrete import DiscreteModel
 from mircrf.crf.models.estimator import Estimator
@@ -105,7 +105,7 @@ class HMM(Estimator):
         """
         self._require_fitted()
         crf = self._duration().crf().set_params(labels=self.labels_)
-        start = emissions.log_probability(self.weights_["start"])
+        start = parts.log_probability(self.weights_["start"])
         crf.weights_ = {"start": start, "end": np.zeros_like(start)}
         for part in (self._emission(), self._duration()):
             crf.weights_ |= part.log_weights(self.weights_)
@@ -132,16 +132,16 @@ class HMM(Estimator):
         )
         return np.array(totals)
 
-    def _emission(self) -> emissions.Categorical | emissions.Gaussian:
+    def _emission(self) -> parts.Categorical | parts.Gaussian:
         if self.emission == "discrete":
-            return emissions.Categorical(self.n_symbols_)
-        return emissions.Gaussian(self.centre_, self.spread_, full=self.emission == "full")
+            return parts.Categorical(self.n_symbols_)
+        return parts.Gaussian(self.centre_, self.spread_, full=self.emission == "full")
 
-    def _duration(self) -> durations.Stages | durations.Table:
+    def _duration(self) -> parts.Stages | parts.Table:
         if self.duration == "explicit":
-            return durations.Table(len(self.labels_), self.duration_frames)
+            return parts.Table(len(self.labels_), self.duration_frames)
         all_repeat = self.duration == "negative-binomial"
-        return durations.Stages(len(self.labels_), self.duration_frames, all_repeat)
+        return parts.Stages(len(self.labels_), self.duration_frames, all_repeat)
 
     def _guess_states(self, rows: np.ndarray, batch: Batch) -> np.ndarray:
         """The nearest allowed centre. A state that y never shows draws one far from the others."""
@@ -166,7 +166,7 @@ class HMM(Estimator):
         return frame_counts(chosen, batch) | counts
 
     def _estimate(self, counts: Weights, smoothing: float) -> None:
-        self.weights_ = {"start": emissions.normalise_rows(counts["start"] + smoothing)}
+        self.weights_ = {"start": parts.normalise_rows(counts["start"] + smoothing)}
         self.weights_ |= self._duration().estimate(counts, smoothing)
         self.weights_ |= self._emission().estimate(counts["observation"], counts["bias"], smoothing)
 

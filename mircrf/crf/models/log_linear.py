@@ -19,13 +19,15 @@ from mircrf.crf.models.batch import (
 from mircrf.crf.models.estimator import Estimator
 from mircrf.crf.models.likelihood import Likelihood
 from mircrf.crf.models.tying import Block, Layout, Weights
+from mircrf.crf.training import TRAINERS
 from mircrf.crf.training.objective import Objective
 from mircrf.errors import InputError, MircrfWarning
 
 Shapes = dict[str, tuple[int, ...]]
 Callback = Callable[[int, float], object]
 
-GRADIENT_TRAINERS = ("lbfgs", "owlqn", "cg", "sgd")
+WHOLE_BATCH_TRAINERS = ("lbfgs", "owlqn", "cg")
+GRADIENT_TRAINERS = (*WHOLE_BATCH_TRAINERS, "sgd")
 PERCEPTRONS = ("perceptron", "averaged-perceptron")
 
 
@@ -150,9 +152,13 @@ class LogLinearModel(Estimator):
         """How many potentials a frame has, which sets the size of a batch."""
         raise NotImplementedError
 
+    def _centre(self, layout: Layout) -> np.ndarray:
+        """The weights towards which the penalty pulls."""
+        return np.zeros(layout.size)
+
     def _starts(self, layout: Layout, random: np.random.Generator) -> Iterator[np.ndarray]:
         """The points to train from. The best result is kept."""
-        yield np.zeros(layout.size)
+        yield self._centre(layout)
 
     # What every model shares.
 
@@ -189,8 +195,6 @@ class LogLinearModel(Estimator):
         shrink_to_initial: bool,
         callback: Callback | None,
     ) -> None:
-        from mircrf.crf.training.registry import TRAINERS
-
         layout, random = loss.layout, np.random.default_rng(self.seed)
 
         def on_iteration(iteration: int, value: float, weights: np.ndarray) -> None:
@@ -210,7 +214,7 @@ class LogLinearModel(Estimator):
                 loss,
                 l1=self.l1 * penalised,
                 l2=self.l2 * penalised,
-                centre=start if shrink_to_initial else np.zeros(layout.size),
+                centre=start if shrink_to_initial else self._centre(layout),
                 max_iter=self.max_iter,
                 tol=self.tol,
                 random=random,

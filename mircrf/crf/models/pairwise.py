@@ -10,9 +10,8 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.special import entr
 
 from mircrf.crf import checks
-from mircrf.crf.inference import beliefs, enumeration
-from mircrf.crf.inference.beliefs import PairScores
-from mircrf.crf.inference.conditionals import pseudo_loss
+from mircrf.crf.inference import pairwise
+from mircrf.crf.inference.pairwise import PairScores, pseudo_loss
 from mircrf.crf.models.batch import Batch, Dataset
 from mircrf.crf.models.discrete import DiscreteModel
 from mircrf.crf.models.labels import choose_labels, to_mask
@@ -133,12 +132,12 @@ class PairwiseCRF(DiscreteModel):
         return PairScores(unary, weights["pair"])
 
     def _infer(self, potentials: Any, batch: Batch, *, best: bool = False) -> tuple[Any, Any]:
-        method = enumeration if self.exact else beliefs
-        return method.infer(self.edges_, potentials, best=best)
+        infer = pairwise.enumerate_labellings if self.exact else pairwise.propagate_beliefs
+        return infer(self.edges_, potentials, best=best)
 
     def _infer_clamped(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
         if _is_complete(batch.targets):
-            return beliefs.score_labels(self.edges_, potentials, batch.targets.argmax(axis=2))
+            return pairwise.score_labels(self.edges_, potentials, batch.targets.argmax(axis=2))
         return super()._infer_clamped(potentials, batch, best=best)
 
     def _loss(self, X: Any, y: Any) -> Likelihood:

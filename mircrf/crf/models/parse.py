@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mircrf.crf import checks
-from mircrf.crf.inference.parse import ParseScores, infer
+from mircrf.crf.inference.kernels.parse import ParseScores, infer
 from mircrf.crf.models.batch import Batch
 from mircrf.crf.models.discrete import DiscreteModel
 from mircrf.crf.models.labels import Span, check_spans, choose_labels, encode, to_mask

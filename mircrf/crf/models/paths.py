@@ -7,7 +7,7 @@ import numpy as np
 
 from mircrf.crf import checks
 from mircrf.crf.inference import alternatives, chain, graph
-from mircrf.crf.inference.clamping import Clamp
+from mircrf.crf.inference.chain import Clamp
 from mircrf.crf.inference.graph import GraphScores
 from mircrf.crf.inference.state_graph import StateGraph
 from mircrf.crf.models.batch import Batch, Dataset

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mircrf.crf.checks import as_indices
-from mircrf.crf.inference.segments import SegmentScores, infer
+from mircrf.crf.inference.kernels.segments import SegmentScores, infer
 from mircrf.crf.models import frames
 from mircrf.crf.models.batch import Batch
 from mircrf.crf.models.discrete import DiscreteModel

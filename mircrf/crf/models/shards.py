@@ -1,4 +1,4 @@
-"""Training on data that comes in parts, which may lie in other processes or not fit in memory.
+"""Training on data that comes in parts.
 
 The loss is a sum over examples. So whoever holds a part needs only the weights, and hands back
 only a value and a gradient. How those travel is the caller's business.
@@ -15,21 +15,21 @@ from typing import IO, Any, cast
 import numpy as np
 
 from mircrf.crf.models.likelihood import Likelihood
-from mircrf.crf.models.log_linear import Callback, LogLinearModel
+from mircrf.crf.models.log_linear import WHOLE_BATCH_TRAINERS, Callback, LogLinearModel
 from mircrf.crf.models.tying import Layout
 from mircrf.errors import InputError, MircrfError
 
 Arrays = np.ndarray | list[np.ndarray]
 Part = tuple[Arrays, Arrays]  # X and y
 Evaluation = tuple[float, np.ndarray]
-_WHOLE_BATCH_TRAINERS = ("lbfgs", "owlqn", "cg")
 
 
 class Shards:
-    """Evaluates the loss on the parts that it is asked for, each from `load(part)` at first.
+    """Trains `model` on data in parts, which may lie in other processes or not fit in memory.
 
-    It keeps `memory()` bytes of them. The rest go to a nameless file in `folder`, and are read back
-    one at a time.
+    ``shards(part, weights)`` returns the loss and its gradient on ``load(part)``, a pair of X and
+    y. It keeps ``memory()`` bytes of the parts. The rest go to a nameless file in `folder`, and are
+    read back one at a time. The model needs its `labels`, since no part may decide its structure.
     """
 
     def __init__(
@@ -39,7 +39,14 @@ class Shards:
         memory: Callable[[], float],
         folder: Path,
     ) -> None:
-        self._model, self._load, self._memory = copy.copy(model), load, memory
+        model._check_options()
+        options = model.get_params()
+        if model.trainer not in WHOLE_BATCH_TRAINERS:
+            raise InputError(f"training in shards needs one of {', '.join(WHOLE_BATCH_TRAINERS)}")
+        seen = any(isinstance(value, str) and value == "seen" for value in options.values())
+        if seen or options.get("labels", ()) is None:
+            raise InputError("training in shards needs `labels`, and a tying other than 'seen'")
+        self._model, self._load, self._memory = model, load, memory
         self._spill = _Spill(folder)
         self._kept: dict[int, Likelihood] = {}
         self._kept_bytes = 0
@@ -59,35 +66,26 @@ class Shards:
             self._spill.write(part, data)
         return loss.evaluate(weights)
 
+    def fit(
+        self,
+        evaluate: Callable[[np.ndarray], Evaluation],
+        *,
+        initial_weights: Mapping[str, Any] | None = None,
+        callback: Callback | None = None,
+    ) -> None:
+        """Fit the model, given `evaluate`, which sums what these shards return over all the parts.
+
+        The penalty pulls towards `initial_weights`. See `ChainCRF.fit` for both options.
+        """
+        model = self._model
+        with model._undone_on_error():
+            loss = cast(Likelihood, _Sum(model._loss(*self._load(0)).layout, evaluate))
+            model._train(loss, initial_weights, initial_weights is not None, callback)
+
     def _loss(self, data: Part) -> Likelihood:
-        loss = self._model._loss(*data)
+        loss = copy.copy(self._model)._loss(*data)
         loss.layout = self._layout = self._layout or loss.layout  # one copy serves every part
         return loss
-
-
-def fit_in_shards(
-    model: LogLinearModel,
-    sample: Part,
-    evaluate: Callable[[np.ndarray], Evaluation],
-    *,
-    initial_weights: Mapping[str, Any] | None = None,
-    callback: Callback | None = None,
-) -> None:
-    """As `model.fit`, where `evaluate` sums `Shards` over the parts, and `sample` is any part.
-
-    The penalty pulls towards `initial_weights`. Nothing about the model's structure may depend on
-    the data, so it must be given its labels.
-    """
-    model._check_options()
-    options = model.get_params()
-    if model.trainer not in _WHOLE_BATCH_TRAINERS:
-        raise InputError(f"training in shards needs one of {', '.join(_WHOLE_BATCH_TRAINERS)}")
-    seen = any(isinstance(value, str) and value == "seen" for value in options.values())
-    if seen or options.get("labels", ()) is None:
-        raise InputError("training in shards needs `labels`, and a tying other than 'seen'")
-    with model._undone_on_error():
-        loss = cast(Likelihood, _Sum(model._loss(*sample).layout, evaluate))
-        model._train(loss, initial_weights, initial_weights is not None, callback)
 
 
 @dataclass

@@ -71,10 +71,7 @@ class SparseChainCRF(frames.FrameTying, PathModel):
         return len(self.labels_) + (0 if self.transition_features is None else self.n_kinds_)
 
     def _shapes(self) -> Shapes:
-        # The kernels do not check their indices.
-        for name, limit in {"labels": len(self.labels_), "kinds": self.n_kinds_}.items():
-            if (needed := getattr(self.graph, name).max() + 1) > limit:
-                raise InputError(f"the graph has {needed} {name}, but the model only {limit}")
+        self.graph._require_within(len(self.labels_), self.n_kinds_, "the model")
         dims = self.n_features_
         shapes = frames.frame_shapes(dims, len(self.labels_)) | {"transition": (self.n_kinds_,)}
         if self.transition_features is not None:

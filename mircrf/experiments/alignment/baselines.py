@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mircrf.crf.inference.lattice_search import SearchGraph, beam_path
+from mircrf.crf import SearchGraph
 from mircrf.features.semitones import BAND_COUNT, Spectra, frame_seconds
 from mircrf.io.alignments import Onsets
 from mircrf.nn.note_network import PITCH_COUNT
@@ -62,7 +62,7 @@ def _straight_path(holding: np.ndarray, frames: np.ndarray, moves: dict[int, flo
     start = np.where(np.arange(count), -np.inf, 0)
     end = _UNVISITED * np.arange(count)[::-1]
     graph = SearchGraph(holding, np.zeros_like(holding), edges, start, end)
-    path, _ = beam_path(graph, frames, np.zeros(len(frames)), beam=_BEAM, width=_WIDTH)
+    path, _ = graph.best_path(frames, np.zeros(len(frames)), beam=_BEAM, width=_WIDTH)
     return np.maximum.accumulate(path)
 
 

@@ -84,7 +84,7 @@ def run_experiment(run: Run) -> Results:
             replace(fitted.model, provenance=provenance).save(path)
             diagnostics["l2"] = {"final": l2, "folds": [fold.l2 for fold in folds]}
             weights = Weights(
-                "state weights", FEATURES, ["weight"], fitted.model.states.node[:, None]
+                "state weights", FEATURES, ["weight"], fitted.model.states.weights_["node"][:, None]
             )
             figures += [weights, *tuner.curves(training, tests, "within_100ms", mapper)]
 

@@ -7,7 +7,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from mircrf.crf.models.timed_lattice import TimedLatticeCRF
+from mircrf.crf import TimedLatticeCRF
 from mircrf.errors import InputError
 from mircrf.experiments.alignment.corpus import Piece
 from mircrf.experiments.alignment.examples import make_example
@@ -16,7 +16,7 @@ from mircrf.experiments.alignment.settings import Recipe
 from mircrf.experiments.cache import cached, content_digest
 from mircrf.experiments.splits import split_groups
 from mircrf.parallel.workers import Mapper
-from mircrf.tasks.alignment.model import AlignmentModel, load_model, untrained_state_crf
+from mircrf.tasks.alignment.model import AlignmentModel, load_model
 from mircrf.tasks.alignment.training import Example, Fitting, fit_state_crf, train_model
 
 _NETWORK_SHARE = 0.6
@@ -52,12 +52,12 @@ def fit(
         return list(mapper(partial(make_example, network), timed))
 
     def structure(name: str) -> TimedLatticeCRF:
-        _, weights = cached(
+        state = cached(
             checkpoints,
-            (key, name),
-            lambda: (None, fit_state_crf(examples(), name, fitting).weights),
+            (key, name, "state"),
+            lambda: fit_state_crf(examples(), name, fitting).get_state(),
         )
-        return untrained_state_crf(name).with_weights(weights)
+        return TimedLatticeCRF.from_state(*state)
 
     others = {str(n): structure(n) for n in recipe.model.compare if n != recipe.model.type}
     with suppress(InputError):

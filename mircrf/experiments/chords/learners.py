@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from mircrf.crf import MEMM, ChainCRF, LogisticRegression
-from mircrf.crf.models.shards import Part
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.chords.baselines import Baseline
 from mircrf.experiments.chords.lessons import Excerpted, Lesson
-from mircrf.experiments.fitting import fit_on_workers
+from mircrf.experiments.fitting import Part, fit_on_workers
 from mircrf.experiments.plugins import Plugin
 from mircrf.features.chords import ChordFeatures
 from mircrf.parallel.workers import Workers

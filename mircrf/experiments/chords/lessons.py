@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mircrf.crf import ChainCRF
-from mircrf.crf.models.log_linear import Callback
 from mircrf.errors import InputError
 from mircrf.experiments.chords.preparation import Take
 from mircrf.experiments.context import Run
-from mircrf.experiments.fitting import fit_on_workers
+from mircrf.experiments.fitting import Callback, fit_on_workers
 from mircrf.parallel.workers import Workers
 from mircrf.tasks.chords.model import ChordModel
 from mircrf.tasks.chords.training import (

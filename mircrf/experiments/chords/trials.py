@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from mircrf.crf.inference.chain import load_kernels
+from mircrf.crf import load_kernels
 from mircrf.experiments.cache import Entry, cached
 from mircrf.experiments.chords.lessons import Lesson
 from mircrf.experiments.chords.preparation import Take

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from mircrf.corpora.treebank import Tune
-from mircrf.crf.inference.parse import ParseScores, infer
+from mircrf.crf import ParseCRF, Span
 from mircrf.music.progression import Progression, Tree
 from mircrf.tasks.trees.feature_functions import Kind, kind_of
 
@@ -47,14 +47,12 @@ class CountedGrammar:
         pairs = product(range(len(symbols)), repeat=2)
         rules = sorted({rule for x, y in pairs for rule in ((x, y, x), (x, x, y))})
         weights = [self.log_probabilities[_rule(*(symbols[k] for k in rule))] for rule in rules]
-        chart = np.zeros((n, n, len(symbols)))
-        chart[range(n), range(n)] = [
-            [0 if s == leaf else -np.inf for s in symbols] for leaf in leaves
-        ]
-        spans = chart.reshape(n * n, -1)
-        scores = ParseScores(spans, np.zeros_like(spans), np.array(weights))
-        _, used = infer(np.array(rules), scores, np.array([0, n * n]), best=True)
-        return {(row // n, row % n + 1) for row in np.flatnonzero(used.unary.any(axis=1)).tolist()}
+        crf, each = ParseCRF(rules=rules), np.zeros(len(symbols))
+        crf.labels_, crf.n_features_ = list(range(len(symbols))), 1
+        crf.weights_ = {"observation": each[None], "right_child": each[None], "root": each}
+        crf.weights_ |= {"leaf": each, "rule": np.array(weights)}
+        given = [Span(k, k + 1, symbols.index(leaf)) for k, leaf in enumerate(leaves)]
+        return {(start, end) for start, end, _ in crf.predict([np.zeros((n, n, 1))], [given])[0]}
 
 
 def _symbols(progression: Progression) -> list[Symbol]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mircrf.crf.models.timed_lattice import Lattice
+from mircrf.crf import Lattice
 from mircrf.features.semitones import FRAME_RATE
 from mircrf.nn.note_network import Activations
 from mircrf.tasks.alignment.route import Route

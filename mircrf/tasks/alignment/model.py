@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mircrf.crf.models.timed_lattice import STRUCTURES, TimedLatticeCRF
+from mircrf.crf import TimedLatticeCRF
 from mircrf.features import FrontEnd
 from mircrf.features.semitones import SEMITONE_FRONT_END, Spectra
 from mircrf.nn.note_network import check_weights
-from mircrf.storage.model_file import Arrays, Header, StoredModel
+from mircrf.storage.model_file import Arrays, Header, StoredModel, nested, within
 from mircrf.tasks.alignment.feature_functions import FEATURES, KIND_COUNT
 from mircrf.tasks.alignment.timing import CUES, NOTE_FEATURES
 
@@ -18,7 +18,12 @@ SHIPPED_MODEL = Path(__file__).with_name("alignment.model")
 
 def _from_format_1(header: Header, arrays: Arrays) -> None:
     header["front_end"], header["network"] = {"name": "semitones", "version": 1}, {}
-    header["states"], header["notes"] = {"structure": header["structure"]}, {"structure": "markov"}
+    for name, structure in (("states", header["structure"]), ("notes", "markov")):
+        weights = within(name, arrays)
+        crf = TimedLatticeCRF(structure=structure, n_kinds=len(weights["gap"]))
+        crf.n_features_, crf.weights_ = len(weights["node"]), weights
+        header[name], state = crf.get_state()
+        arrays |= nested(name, state)
 
 
 @dataclass(frozen=True)
@@ -33,18 +38,18 @@ class AlignmentModel(StoredModel):
 
     def check(self) -> None:
         check_weights(self.network)
-        untrained_state_crf(self.states.structure).with_weights(self.states.weights)
-        untrained_note_crf().with_weights(self.notes.weights)
-        if self.states.structure not in STRUCTURES or self.confidence.shape != (len(CUES),):
-            raise ValueError("its structure is unknown, or its weights have the wrong shapes")
+        found = [(crf.n_features_, crf.n_kinds) for crf in (self.states, self.notes)]
+        expected = [(len(FEATURES), KIND_COUNT), (len(NOTE_FEATURES), 1)]
+        if found != expected or self.confidence.shape != (len(CUES),):
+            raise ValueError("its weights have the wrong shapes")
 
 
 load_model = AlignmentModel.load
 
 
-def untrained_state_crf(structure: str) -> TimedLatticeCRF:
-    return TimedLatticeCRF.untrained(structure, len(FEATURES), KIND_COUNT)
+def state_crf(structure: str) -> TimedLatticeCRF:
+    return TimedLatticeCRF(structure=structure, n_kinds=KIND_COUNT)
 
 
-def untrained_note_crf() -> TimedLatticeCRF:
-    return TimedLatticeCRF.untrained("markov", len(NOTE_FEATURES), 1)
+def note_crf() -> TimedLatticeCRF:
+    return TimedLatticeCRF(structure="markov")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.crf.inference.lattice_search import SearchGraph, beam_path
+from mircrf.crf import SearchGraph
 from mircrf.features.semitones import LOWEST_PITCH
 from mircrf.nn.note_network import Activations
 from mircrf.tasks.alignment.states import States, Templates, with_chroma
@@ -82,7 +82,7 @@ def _search(
     graph = SearchGraph(holding, entering, edges, start, end, states.bar_openings, leaving)
     typical = holding.mean(axis=0)
     outside = frames @ (typical * _OUTSIDE_MATCH / np.linalg.norm(typical))
-    return beam_path(graph, frames, outside, beam=_BEAM, width=_WIDTH)
+    return graph.best_path(frames, outside, beam=_BEAM, width=_WIDTH)
 
 
 def _weights(templates: Templates) -> tuple[np.ndarray, np.ndarray]:

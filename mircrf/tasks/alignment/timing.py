@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.crf.models.timed_lattice import Lattice, TimedLatticeCRF
+from mircrf.crf import Lattice, TimedLatticeCRF
 from mircrf.nn.note_network import Activations
 from mircrf.tasks.alignment.feature_functions import build_lattice, log_activation
 from mircrf.tasks.alignment.route import Route
@@ -40,7 +40,7 @@ def time_states(crf: TimedLatticeCRF, states: States, route: Route, heard: Activ
     """Each pass prunes around the answer of the one before."""
     for _ in range(_PASSES):
         lattice = build_lattice(states, route, heard)
-        frames, certainty = _most_probable(lattice.times, crf.marginals(lattice))
+        frames, certainty = _most_probable(lattice.times, crf.predict_marginals([lattice])[0])
         frames = np.sort(frames)
         route = route._replace(frames=np.round(frames).astype(int))
     return Timing(frames, certainty)
@@ -117,7 +117,7 @@ def time_notes(
 ) -> Timing:
     """Let each note leave its state's start, as those of a spread chord do."""
     lattice, frames = note_lattice(states, route, starts, heard)
-    return _most_probable(frames, crf.marginals(lattice))
+    return _most_probable(frames, crf.predict_marginals([lattice])[0])
 
 
 def confidence_cues(

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.crf import LogisticRegression
-from mircrf.crf.models.timed_lattice import TimedLatticeCRF
+from mircrf.crf import LogisticRegression, TimedLatticeCRF
 from mircrf.errors import InputError
 from mircrf.features.semitones import FRAME_RATE, seconds_frame
 from mircrf.io.alignments import Onsets
@@ -15,7 +14,7 @@ from mircrf.nn.note_network import Activations
 from mircrf.storage.model_file import Arrays
 from mircrf.tasks.alignment.evaluation import nearest_times
 from mircrf.tasks.alignment.feature_functions import build_lattice
-from mircrf.tasks.alignment.model import AlignmentModel, untrained_note_crf, untrained_state_crf
+from mircrf.tasks.alignment.model import AlignmentModel, note_crf, state_crf
 from mircrf.tasks.alignment.route import Route, find_route
 from mircrf.tasks.alignment.states import States
 from mircrf.tasks.alignment.timing import (
@@ -68,32 +67,32 @@ def fit_state_crf(examples: Sequence[Example], structure: str, fitting: Fitting)
     ]
     if not any(marks.any() for marks in right):
         raise InputError("no true onset of the training data fits its score and recording")
-    return untrained_state_crf(structure).fit(lattices, right, **fitting._asdict())
+    return state_crf(structure).set_params(**fitting._asdict()).fit(lattices, right)
 
 
 def train_model(
     examples: Sequence[Example], network: Arrays, structure: str, fitting: Fitting
 ) -> AlignmentModel:
     """The `examples` should be new to the network, or the CRFs will trust it too much."""
-    state_crf = fit_state_crf(examples, structure, fitting)
-    starts = [time_states(state_crf, e.states, e.route, e.heard) for e in examples]
+    of_states = fit_state_crf(examples, structure, fitting)
+    starts = [time_states(of_states, e.states, e.route, e.heard) for e in examples]
     lattices, right = [], []
     for example, start in zip(examples, starts, strict=True):
         lattice, frames = note_lattice(example.states, example.route, start.frames, example.heard)
         lattices.append(lattice)
         right.append(np.abs(frames - example.note_frames()[:, None]) <= _RIGHT_FRAMES)
-    note_crf = untrained_note_crf().fit(lattices, right, **fitting._asdict())
+    of_notes = note_crf().set_params(**fitting._asdict()).fit(lattices, right)
 
     cues, outcomes = [], []
     for example in [*examples, *_mismatched(examples)]:
         states, route, heard = example.states, example.route, example.heard
-        start = time_states(state_crf, states, route, heard)
-        timed = time_notes(note_crf, states, route, start.frames, heard)
+        start = time_states(of_states, states, route, heard)
+        timed = time_notes(of_notes, states, route, start.frames, heard)
         errors = np.abs(timed.frames - example.note_frames())
         counted = ~np.isnan(errors) | (len(example.truth.seconds) == 0)
         cues.append(confidence_cues(states, route, start, timed, heard)[counted, :-1])
         outcomes.append(errors[counted] <= _CONFIDENCE_FRAMES)
-    return AlignmentModel(network, state_crf, note_crf, _fit_confidence(cues, outcomes))
+    return AlignmentModel(network, of_states, of_notes, _fit_confidence(cues, outcomes))
 
 
 def _mismatched(examples: Sequence[Example]) -> Iterator[Example]:

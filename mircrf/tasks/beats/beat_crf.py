@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mircrf.crf import SparseChainCRF
-from mircrf.crf.inference.graph import GraphScores, best_paths
+from mircrf.crf import SparseChainCRF, best_path
 from mircrf.features.rhythm import FRAME_RATE
 from mircrf.tasks.beats import beat_graph as graph
 from mircrf.tasks.beats.feature_functions import Evidence
@@ -102,8 +101,7 @@ def _consensus(crf: SparseChainCRF, on_beat: np.ndarray, on_tempo: np.ndarray) -
     hits = np.convolve(on_beat, _CLOSENESS, "same")
     # Weighing a beat by its period makes a second count the same at every tempo.
     gains[:, _PHASE_OF == graph.BEAT] += hits[:, None] * PERIODS / (FRAME_RATE / 2)
-    edges = _STEADYING * crf.weights_["transition"][crf.graph.kinds]
-    _, states, _ = best_paths(crf.graph, GraphScores(gains, edges), np.array([0, len(gains)]))
+    states, _ = best_path(gains, _STEADYING * crf.weights_["transition"], graph=crf.graph)
     return np.flatnonzero(_PHASE_OF[crf.graph.labels[states]] == graph.BEAT)
 
 

@@ -2,14 +2,13 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba.core import event
 from numba.extending import intrinsic
-
-from mircrf.crf.inference.kernels.cache import ForgivingCache
 
 # Sums may be reordered so that they vectorise. Infinities keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
@@ -22,7 +21,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
         return numba.njit(function, **options)
     if hasattr(compiled, "_cache"):  # It has none under NUMBA_DISABLE_JIT.
-        compiled._cache = ForgivingCache(compiled._cache)
+        compiled._cache = _ForgivingCache(compiled._cache)
     return compiled
 
 
@@ -59,3 +58,29 @@ class _CompilationNotice(event.Listener):
 
 
 event.register("numba:compile", _CompilationNotice())
+
+
+class _ForgivingCache:
+    """Wraps a kernel's cache, so that a full disk or a damaged entry costs only a compilation."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            compiled = self._cache.load_overload(signature, context)
+        except Exception:  # Unpickling a damaged file fails with errors of every kind.
+            with suppress(OSError):
+                self._cache.flush()
+            return None
+        # Processes that compile for different types at once may each take the same file name.
+        if compiled and isinstance(signature, tuple) and compiled.signature.args != signature:
+            return None
+        return compiled
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(signature, compiled)

@@ -1,17 +1,81 @@
-"""Beam search through a large graph whose states score frames by sparse linear functions."""
+"""The best path through a graph too large to score every state in every frame.
+
+Time and memory are linear in the frames. Beyond one pass over them, they do not depend on the
+number of states.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mircrf.crf.inference.kernels.jit import kernel
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # where each row starts, columns, values
-OUTSIDE = -1
+_OUTSIDE = -1
 _OFFERS = 256  # the most entries, and the most jumps, that one frame tries
 _BINS = 64
 
 
+@dataclass(frozen=True)
+class SearchGraph:
+    """A graph for beam search. A path is outside, then in it for a frame or more, then outside.
+
+    A frame x in state s scores ``holding[s] . x``, plus ``entering[s] . x`` if the path has just
+    come there. `edges` are (source, target, score); staying is free. `start` and `end` score the
+    first and last state. Any state s may also jump to one of the `landings`, for `leaving[s]`.
+    """
+
+    holding: np.ndarray
+    entering: np.ndarray
+    edges: Sequence[tuple[int, int, float]]
+    start: np.ndarray
+    end: np.ndarray
+    landings: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    leaving: np.ndarray | float = -np.inf
+
+    def best_path(
+        self, frames: np.ndarray, outside: np.ndarray, *, beam: float, width: int
+    ) -> tuple[np.ndarray, float]:
+        """Return each frame's state, or -1 outside, and the path's score; -inf if none survives.
+
+        `outside` scores each frame spent outside. A frame keeps at most `width` states, within
+        `beam` of its best. In a large graph, frames take turns at trying the starts and landings.
+        """
+        sources, targets, scores = np.array(sorted(self.edges), float).reshape(-1, 3).T.copy()
+        edges = _rows(sources, targets, scores, len(self.start))
+        room = len(frames) * min(width, len(self.start), np.iinfo(np.int16).max)
+        path = np.full(len(frames), _OUTSIDE)
+        score = _search(
+            np.ascontiguousarray(frames, np.float32),
+            np.ascontiguousarray(outside, float),
+            _sparse(self.holding),
+            _sparse(self.entering),
+            edges,
+            np.ascontiguousarray(self.start, float),
+            np.ascontiguousarray(self.end, float),
+            np.ascontiguousarray(self.landings, np.int64),
+            np.full(len(self.start), self.leaving, float),
+            float(beam),
+            np.empty(room, np.int32),
+            np.empty(room, np.int16),
+            path,
+        )
+        return path, score
+
+
+def _sparse(matrix: np.ndarray) -> Rows:
+    rows, columns = np.nonzero(matrix)
+    return _rows(rows, columns, matrix[rows, columns], len(matrix))
+
+
+def _rows(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, count: int) -> Rows:
+    starts = np.searchsorted(rows, np.arange(count + 1))
+    return starts, columns.astype(np.int64), values.astype(float)
+
+
 @kernel
-def search(
+def _search(
     frames: np.ndarray,
     outside: np.ndarray,
     holding: Rows,
