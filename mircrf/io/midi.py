@@ -40,48 +40,65 @@ def midi_clock(midi: mido.MidiFile) -> Clock:
 
 def midi_notes(midi: mido.MidiFile) -> list[Note]:
     """Notes as they sound: held by the pedal, and scaled by volume. `part` is the track."""
-    clock = midi_clock(midi)
-    return sorted(
-        note for part, track in enumerate(midi.tracks) for note in _track_notes(track, part, clock)
-    )
+    return sorted(_notes(midi))
 
 
 def _timed(track: mido.MidiTrack) -> Iterator[tuple[int, mido.Message]]:
     return zip(accumulate(event.time for event in track), track, strict=True)
 
 
-def _track_notes(track: mido.MidiTrack, part: int, clock: Clock) -> Iterator[Note]:
-    programs: dict[int, int] = defaultdict(int)
-    controls: dict[int, dict[int, int]] = defaultdict(
-        lambda: {_VOLUME: 127, _EXPRESSION: 127, _PEDAL: 0}
-    )
-    sounding: dict[tuple[int, int], Note] = {}
-    pedalled: set[tuple[int, int]] = set()
+def _merged(midi: mido.MidiFile) -> list[tuple[int, bool, int, int, mido.Message]]:
+    """Each event after its tick, its rank within that, its track and its port.
 
-    def release(keys: list[tuple[int, int]], tick: int) -> list[Note]:
-        pedalled.difference_update(keys)
-        return [sounding.pop(key)._replace(end=clock(tick)) for key in keys if key in sounding]
+    What one track sets at the very tick of another's note is meant for that note.
+    """
+    events = []
+    for part, track in enumerate(midi.tracks):
+        port, struck = part * (midi.type == 2), -1  # The tracks of type 2 share nothing.
+        for tick, event in _timed(track):
+            port = event.port if event.type == "midi_port" else port
+            struck = tick if event.type in ("note_on", "note_off") else struck
+            events.append((tick, tick == struck, part, port, event))
+    return sorted(events, key=lambda item: item[:2])
 
-    tick = 0
-    for tick, event in _timed(track):
+
+def _notes(midi: mido.MidiFile) -> Iterator[Note]:
+    """Programs and controllers hold for a channel, whichever track sets them."""
+    clock, channels, tick = midi_clock(midi), defaultdict[tuple[int, int], _Channel](_Channel), 0
+    for tick, _, part, port, event in _merged(midi):
+        channel = channels[port, getattr(event, "channel", -1)]
+        controls = channel.controls
         if event.type == "program_change":
-            programs[event.channel] = event.program
+            channel.program = event.program
         elif event.type == "control_change":
-            controls[event.channel][event.control] = event.value
+            controls[event.control] = event.value
             if event.control == _PEDAL and event.value < 64:
-                yield from release([key for key in pedalled if key[0] == event.channel], tick)
+                yield from channel.release(list(channel.pedalled), clock(tick))
         elif event.type == "note_on" and event.velocity:
-            key, control = (event.channel, event.note), controls[event.channel]
-            yield from release([key], tick)
-            velocity = round(event.velocity * control[_VOLUME] * control[_EXPRESSION] / 127**2)
-            program = DRUMS if event.channel == _DRUM_CHANNEL else programs[event.channel]
-            sounding[key] = Note(clock(tick), 0.0, event.note, max(velocity, 1), program, part)
+            yield from channel.release([key := (part, event.note)], start := clock(tick))
+            velocity = round(event.velocity * controls[_VOLUME] * controls[_EXPRESSION] / 127**2)
+            program = DRUMS if event.channel == _DRUM_CHANNEL else channel.program
+            channel.sounding[key] = Note(start, 0.0, event.note, max(velocity, 1), program, part)
         elif event.type in ("note_on", "note_off"):
-            if controls[event.channel][_PEDAL] >= 64:
-                pedalled.add((event.channel, event.note))
+            if controls[_PEDAL] >= 64:
+                channel.pedalled.add((part, event.note))
             else:
-                yield from release([(event.channel, event.note)], tick)
-    yield from release(list(sounding), tick)
+                yield from channel.release([(part, event.note)], clock(tick))
+    for channel in channels.values():
+        yield from channel.release(list(channel.sounding), clock(tick))
+
+
+class _Channel:
+    """A note is known by its track and its pitch."""
+
+    def __init__(self) -> None:
+        self.program, self.controls = 0, {_VOLUME: 127, _EXPRESSION: 127, _PEDAL: 0}
+        self.sounding: dict[tuple[int, int], Note] = {}
+        self.pedalled: set[tuple[int, int]] = set()
+
+    def release(self, keys: list[tuple[int, int]], end: float) -> list[Note]:
+        self.pedalled.difference_update(keys)
+        return [self.sounding.pop(key)._replace(end=end) for key in keys if key in self.sounding]
 
 
 def _with_restated_status(content: bytes) -> bytes:

@@ -8,11 +8,16 @@ import numpy as np
 
 from mircrf.errors import InputError
 from mircrf.io.documents import is_json
+from mircrf.io.files import read_bounded
+from mircrf.io.scores import parse_score, score_format
+from mircrf.io.scores.musicxml import MAX_SCORE_BYTES
+from mircrf.io.scores.symbols import warn_of_unknown_symbols
 from mircrf.io.segments import parse_chords
-from mircrf.io.text import read_text
+from mircrf.io.text import decode_text
 from mircrf.music.chord import Chord, parse_harte
-from mircrf.music.chord_symbol import to_harte, to_symbol
+from mircrf.music.chord_symbol import loose_harte, to_symbol
 from mircrf.music.progression import Progression
+from mircrf.music.score import Score
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
 
@@ -23,16 +28,17 @@ _HAS_TIMES = re.compile(r"""(^|[\s,;|"])\d[\d.:]*([\s,;|"]|$)""")
 _COMMENT = re.compile(r"(?<!\S)#.*")
 _DASHES = ("-", "\N{EN DASH}", "\N{EM DASH}", ">", "->", "\N{RIGHTWARDS ARROW}")
 _HOLD, _REPEAT_BAR = ("/", "."), "%"
-_JAZZ_SIGNS = {r"\^$": "", r"(m|-)[\^Δ]7?": "mmaj7", r"[\^∆△]": "Δ", r"[%Øh]7?$": "ø", "º": "°"}
-_TENSIONS = re.compile(r"(?<=[^A-G])(?:alt|[b#](?:5|9|11|13)|add(?:2|4|9|11|13))+(?=$|/[A-G])")
 _BAR_PARTS = (4, 3)
 _ON_GRID = 0.1  # bars
 _REGULAR_SHARE = 0.85
 
 
 def read_progression(path: PathLike) -> Progression:
-    """From any file of timed chords, or from one of typed chords."""
-    text, name = read_text(path), str(path)
+    """From a score with chord symbols, from any file of timed chords, or from typed chords."""
+    content, name = read_bounded(path, MAX_SCORE_BYTES, "chords"), str(path)
+    if score_format(content, name):
+        return scored_progression(parse_score(content, name))
+    text = decode_text(content, name)
     if is_json(text, name) or _HAS_TIMES.search(_COMMENT.sub(" ", text)):
         return timed_progression(parse_chords(text, name), name)
     return typed_progression(text, name)
@@ -73,6 +79,25 @@ def listed_progression(names: Iterable[str]) -> Progression:
     return Progression(*zip(*sounding.values(), strict=True))
 
 
+def scored_progression(score: Score) -> Progression:
+    """The chord symbols as they are written, without repeats. A pickup ends its bar."""
+    if not score.symbols:
+        advice = "`mircrf harmony` finds its chords, and writes a .lab file that can be parsed"
+        raise InputError(f"{score.name}: has no chord symbols; {advice}")
+    warn_of_unknown_symbols(score)
+    sounding = [(symbol, chord) for symbol in score.symbols if (chord := parse_harte(symbol.label))]
+    _check_count(len(sounding), score.name)
+    symbols, chords = zip(*sounding, strict=True)
+    # The two halves of a bar that a repeat sign divides are one bar.
+    lengths = [min(bar.length / bar.full, 1) for bar in score.bars]
+    first, last = score.bars[0], score.bars[-1]
+    edges = [*(bar.start for bar in score.bars), last.start + last.length]
+    quarters = [*(symbol.quarter for symbol in symbols), edges[-1]]
+    places = np.interp(quarters, edges, np.cumsum([first.missing / first.full, *lengths])).round(9)
+    bars = tuple((places - places[0] // 1).tolist())
+    return Progression(tuple(symbol.name for symbol in symbols), chords, bars)
+
+
 def timed_progression(segments: Sequence[Segment], name: str | None = None) -> Progression:
     """A chord lasts until the next, over any silence. Bars are inferred where they are regular."""
     sounding = [(item, chord) for item in segments if (chord := parse_harte(item.label))]
@@ -82,26 +107,9 @@ def timed_progression(segments: Sequence[Segment], name: str | None = None) -> P
     return Progression(tuple(to_symbol(item.label) for item in items), chords, _bars(seconds))
 
 
-def named_chord(name: str) -> Chord | None:
-    """Also as jazz charts write it. Tensions that have no usual name are dropped."""
-    try:
-        return parse_harte(to_harte(name))
-    except InputError as error:
-        plain = re.sub(r"[(),]", "", name).replace("♭", "b").replace("♯", "#")
-        for sign, meaning in _JAZZ_SIGNS.items():
-            plain = re.sub(sign, meaning, plain)
-        plain = re.sub(r"^([A-G][b#]?)alt", r"\g<1>7", plain)
-        for attempt in (plain, _TENSIONS.sub("", plain)):
-            try:
-                return parse_harte(to_harte(attempt))
-            except InputError:
-                continue
-        raise error from None
-
-
 def _named(word: str, place: str) -> Chord | None:
     try:
-        return named_chord(word[:60])
+        return parse_harte(loose_harte(word[:60]))
     except InputError as error:
         raise InputError(f"{place}{error}") from None
 

@@ -1,6 +1,7 @@
 """Chord names as musicians write them: Am, C/E, F#m7b5, N.C."""
 
 import re
+from contextlib import suppress
 
 from mircrf.errors import InputError
 from mircrf.music.chord import NO_CHORD, Chord, degree_name, parse_harte, pitch_class
@@ -67,6 +68,8 @@ _ALTERATIONS = {
 }
 _LAST_ALTERATION = re.compile(f"(.*?)({'|'.join(_ALTERATIONS)})")
 _LONGEST_SYMBOL = 40
+_JAZZ_SIGNS = {r"\^$": "", r"(m|-)[\^Δ]7?": "mmaj7", r"[\^∆△]": "Δ", r"[%Øh]7?$": "ø", "º": "°"}
+_TENSIONS = re.compile(r"(?<=[^A-G])(?:alt|[b#](?:5|9|11|13)|add(?:2|4|9|11|13))+(?=$|/[A-G])")
 
 
 def to_harte(name: str) -> str:
@@ -85,6 +88,18 @@ def to_harte(name: str) -> str:
         inversion = f"/{degree_name(bass)}" if bass else ""
         return f"{match['root']}:{shorthand}{inversion}"
     return plain
+
+
+def loose_harte(name: str) -> str:
+    """Also as jazz charts write it. Tensions that have no usual name are dropped."""
+    plain = re.sub(r"[(),]", "", name).replace("♭", "b").replace("♯", "#")
+    for sign, meaning in _JAZZ_SIGNS.items():
+        plain = re.sub(sign, meaning, plain)
+    plain = re.sub(r"^([A-G][b#]?)alt", r"\g<1>7", plain)
+    for attempt in (name, plain, _TENSIONS.sub("", plain)):
+        with suppress(InputError):
+            return to_harte(attempt)
+    return to_harte(name)  # for its error
 
 
 def _shorthand(quality: str) -> str | None:

@@ -65,12 +65,20 @@ class Bar(NamedTuple):
         return self.beat_length * (3 if count > 3 and count % 3 == 0 else 1)
 
 
+class ChordSymbol(NamedTuple):
+    """`label` is Harte's for the `name`, or ``X`` if that is not understood."""
+
+    quarter: float
+    name: str
+    label: str
+
+
 @dataclass(frozen=True)
 class Score:
     """`notes` are sorted. `tempos` are pairs of a position and quarters a minute, also sorted.
 
     `spellings` places a note, known by its position and pitch, on the line of fifths: C is 0, F#
-    is 6 and Gb is -6. MIDI has none. `part_names` may be empty too.
+    is 6 and Gb is -6. MIDI has none. `part_names` may be empty too. `symbols` are sorted.
     """
 
     name: str
@@ -79,6 +87,7 @@ class Score:
     tempos: tuple[tuple[float, float], ...] = ()
     spellings: Mapping[tuple[float, int], int] = field(default_factory=dict, compare=False)
     part_names: tuple[str, ...] = field(default=(), compare=False)
+    symbols: tuple[ChordSymbol, ...] = ()
 
     def bar_indices(self, quarters: np.ndarray) -> np.ndarray:
         starts = [bar.start for bar in self.bars]

@@ -49,7 +49,8 @@ def test_the_score_is_never_overwritten(cli, files):
 def test_swapped_arguments_get_one_line(cli, files):
     result = cli("align", *reversed(files))
     assert result.returncode == 1
-    assert result.err == f"mircrf: {files[0]}: not a score in MusicXML, MIDI, kern or ABC\n"
+    [line] = result.err.splitlines()
+    assert line.startswith(f"mircrf: {files[0]}: a recording, which is not read as a score")
 
 
 def test_missed_notes_and_passes_count_as_wrong():

@@ -69,6 +69,9 @@ def test_models_give_the_same_answers(case):
 def test_formats_keep_their_extensions_columns_and_keys(case, tmp_path):
     for name, old in stored("formats")[case].items():
         now.result(case).save(named := tmp_path / f"{name}{old['suffix']}", format=name)
+        if (case, name) == ("chords-on-beats", "musicxml"):
+            # The demo's bass notes are natural, and an alteration of 0 was printed as C/E♮.
+            old["layout"]["keys"].remove("bass-alter")
         assert_holds({name: old["layout"]}, {name: now.layout(named)})
         for suffix in old["chosen_by"]:
             now.result(case).save(path := tmp_path / f"unnamed{suffix}")

@@ -1,10 +1,15 @@
 import io
+from dataclasses import replace
 
 import mido
+import mir_eval
 import music21
+import pytest
 
 from mircrf import Segment
 from mircrf.io.midi import midi_notes
+from mircrf.io.scores import parse_score
+from mircrf.music.chord_symbol import SYMBOLS
 from mircrf.tasks.chords.formats import CHORD_FORMATS
 from mircrf.tasks.chords.result import Chords
 
@@ -57,6 +62,18 @@ def test_music21_reads_the_lead_sheet():
     assert flat.getElementsByClass("KeySignature")[0].sharps == -1
     assert [t.ratioString for t in flat.getElementsByClass("TimeSignature")] == ["3/4"]
     assert score.metadata.title == "<Tom & Jo> {live}"
+
+
+@pytest.mark.parametrize("quality", [*SYMBOLS, "maj(*3)", "min7(b9,11)", "sus2(b7)", "(3,5,#11)"])
+def test_every_kind_of_chord_keeps_its_notes_in_the_lead_sheet(quality):
+    sheet = CHORD_FORMATS.encode(
+        "musicxml", replace(WALTZ, _items=(Segment(0, 4, f"D:{quality}"),))
+    )
+    assert b"root-alter" not in sheet
+    [symbol] = music21.converter.parseData(sheet.decode()).flatten()["ChordSymbol"]
+    for label in (f"D:{quality}", parse_score(sheet, "sheet").symbols[0].label):
+        _, tones, _ = mir_eval.chord.encode(label, reduce_extended_chords=True)
+        assert {(pitch.pitchClass - 2) % 12 for pitch in symbol.pitches} == set(tones.nonzero()[0])
 
 
 def test_midi_sounds_at_the_time_and_pitch_of_the_recording():

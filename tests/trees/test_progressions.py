@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from mircrf import InputError, Segment
 from mircrf.io.progressions import (
     MAX_CHORDS,
-    named_chord,
     read_progression,
     timed_progression,
     typed_progression,
@@ -46,7 +45,7 @@ def timed(lengths, labels=None, start=0.0):
     ],
 )
 def test_names_as_jazz_charts_have_them(name, root, kind):
-    chord = named_chord(name)
+    [chord] = typed_progression(name).chords
     assert (chord.root, kind_of(chord)) == (root, kind)
 
 

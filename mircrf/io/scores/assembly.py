@@ -1,55 +1,92 @@
 """From each part's bars, as a notation reader finds them, to one score."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import zip_longest
-from typing import NamedTuple
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise, zip_longest
 
-from mircrf.errors import InputError
-from mircrf.music.score import Bar, Score, ScoreNote, Sign
+from mircrf.errors import InputError, MircrfWarning
+from mircrf.io.scores.symbols import with_symbols_played
+from mircrf.music.score import Bar, ChordSymbol, Score, ScoreNote, Sign
+from mircrf.music.spelling import fifths_of
 
+TOLERANCE = 0.02  # quarters; exporters round tuplets
 _MAX_CELLS = 1_000_000
-_TOLERANCE = 0.02  # quarters; exporters round tuplets
+_MOST_STROKES, _SHORTEST_STROKE = 256, 0.25
+_MOST_WARNINGS = 6
+_STEPS = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
 _WORDS = {
-    Sign.DA_CAPO: r"\bda\s*capo\b|\bd\.\s*c\b",
-    Sign.DAL_SEGNO: r"\bdal\s*segno\b|\bd\.\s*s\b",
-    Sign.TO_CODA: r"\bto\s+coda\b|^\W*al(la)?\s+coda\W*$",
-    Sign.CODA: r"^\W*coda\W*$",
+    Sign.DA_CAPO: r"\bda\s*capo|\bd\.\s*c\b|^dc$",
+    Sign.DAL_SEGNO: r"\bdal\s*segno|\bd\.\s*s\b|^ds$",
+    Sign.TO_CODA: r"\bto\s*coda\b|^\W*(al(la)?|da)\s*coda\W*$",
+    Sign.CODA: r"^\W*(coda|\N{MUSICAL SYMBOL CODA})\W*$",
+    Sign.SEGNO: r"^\W*(segno|\N{MUSICAL SYMBOL SEGNO})\W*$",
     Sign.FINE: r"^\W*fine\W*$",
 }
 
 
-class WrittenNote(NamedTuple):
-    """Its position counts from the start of its bar."""
+@dataclass(slots=True)
+class WrittenNote:
+    """`offset` counts from the start of its bar, and `grace` from 1 in the order written.
 
-    note: ScoreNote
+    `shift` is the semitones from the written to the sounding pitch. A note that `is_small` may
+    be a cue, or an ornament that is written out.
+    """
+
+    offset: float
+    duration: float
+    letter: str
+    octave: int
+    alter: float = 0
+    shift: int = 0
+    grace: int = 0
+    fermata: bool = False
     tie_start: bool = False
     tie_stop: bool = False
+    is_small: bool = False
+
+    @property
+    def pitch(self) -> int:
+        written = 12 * (self.octave + 1) + _STEPS[self.letter] + self.alter
+        return math.floor(written + 0.5) + self.shift
+
+    @property
+    def fifths(self) -> int:
+        """A transposition goes the shorter way round the line of fifths."""
+        return fifths_of(self.letter, self.alter) + (7 * self.shift + 6) % 12 - 6
 
 
 @dataclass
 class WrittenBar:
-    """`metre` is the length of a full bar and that of a beat, in quarters, if the bar sets them."""
+    """`metre` is the length of a full bar and that of a beat, in quarters, if the bar sets them.
+
+    `ends` has the length of each voice, and `symbols` the name and the Harte label of each chord
+    symbol. `doubts` says what was not understood, if it could move or drop a note.
+    """
 
     number: int | None = None
-    length: float = 0.0
     metre: tuple[float, float] | None = None
     signs: Sign = Sign.NONE
+    has_slashes: bool = False
+    ends: list[float] = field(default_factory=list)
     notes: list[WrittenNote] = field(default_factory=list)
     tempos: dict[float, float] = field(default_factory=dict)
-    spellings: dict[tuple[float, int], int] = field(default_factory=dict)
+    symbols: dict[float, tuple[str, str]] = field(default_factory=dict)
     leads_to: set[int] = field(default_factory=set)
+    doubts: list[str] = field(default_factory=list)
 
-    def count_back_graces(self) -> None:
-        """Turn `grace` from 1, 2, ... in the order written into ..., -2, -1."""
-        last: dict[float, int] = {}
-        for note, *_ in self.notes:
-            last[note.quarter] = max(last.get(note.quarter, 0), note.grace)
-        for index, written in enumerate(self.notes):
-            if (note := written.note).grace:
-                counted = note._replace(grace=note.grace - last[note.quarter] - 1)
-                self.notes[index] = written._replace(note=counted)
+    def set_tempo(self, offset: float, quarters_a_minute: float) -> None:
+        """A mark that cannot be a tempo is passed over, as it is only a hint."""
+        if 4 <= quarters_a_minute <= 1000:
+            self.tempos[offset] = quarters_a_minute
+
+
+def checked_letter(text: str) -> str:
+    if (letter := text.strip().upper()) not in _STEPS:
+        raise ValueError(f"{text[:9]!r} is not a note's letter")
+    return letter
 
 
 def signs_in_words(text: str) -> Sign:
@@ -57,62 +94,155 @@ def signs_in_words(text: str) -> Sign:
     return next(found, Sign.NONE)
 
 
+def ending_sign(passes: str) -> Sign:
+    """For an ending that is numbered as in ``1``, ``2.`` or ``1, 3``."""
+    return Sign.FIRST_ENDING if "1" in (re.findall(r"\d+", passes) or ["1"]) else Sign.LATER_ENDING
+
+
+def key_alters(sharps: int) -> dict[str, float]:
+    """What a key signature does to each letter; flats count as negative."""
+    return {letter: (sharps + 6 - place) // 7 for place, letter in enumerate("FCGDAEB")}
+
+
+def tremolo(
+    chords: Sequence[Sequence[WrittenNote]], start: float, end: float, stroke: float
+) -> list[WrittenNote]:
+    """Two chords as they are played: by turns, each for about `stroke` quarters.
+
+    Three beams or more mean no set number of strokes. Too few can be aligned, and too many cannot.
+    """
+    count = min(max(round((end - start) / max(stroke, _SHORTEST_STROKE)), 2), _MOST_STROKES)
+    stroke = (end - start) / count
+    return [
+        replace(note, offset=start + n * stroke, duration=stroke, tie_start=False, tie_stop=False)
+        for n in range(count)
+        for note in chords[n % 2]
+    ]
+
+
+def follow_order(bars: list[WrittenBar], starts: Mapping[str, int], order: Iterable[str]) -> None:
+    """Let the sections, which start at these bars, follow each other as in a list."""
+    ends = dict(pairwise(sorted({*starts.values(), len(bars)})))
+    played = [starts[label] for label in order if starts.get(label, len(bars)) < len(bars)]
+    for start, following in pairwise(played):
+        bars[ends[start] - 1].leads_to.add(following)
+    if played and ends[played[-1]] < len(bars):
+        bars[ends[played[-1]] - 1].signs |= Sign.FINE
+
+
 def assemble(
     name: str, parts: Sequence[Sequence[WrittenBar]], part_names: Sequence[str] = ()
 ) -> Score:
-    """A bar is as long as its longest part, and a mark in any part holds for all."""
+    """A mark in any part holds for all."""
     if len(parts) * max(map(len, parts), default=0) > _MAX_CELLS:
         raise InputError(f"{name}: its parts have more than the limit of {_MAX_CELLS} bars in all")
     bars: list[Bar] = []
-    written: list[WrittenNote] = []
+    written: list[tuple[ScoreNote, bool, bool]] = []
     tempos: dict[float, float] = {}
     spellings: dict[tuple[float, int], int] = {}
+    symbols: dict[float, tuple[str, str]] = {}
+    slashed: list[Bar] = []
+    doubts: dict[str, list[int]] = {}
     start, full, beat = 0.0, 4.0, 1.0
     for column in zip_longest(*parts, fillvalue=WrittenBar()):
         full, beat = next((bar.metre for bar in column if bar.metre), (full, beat))
-        length = max(bar.length for bar in column) or full
+        length, found = _length(column, full)
         signs = Sign.NONE
         for part, bar in enumerate(column):
             signs |= bar.signs
-            bar.count_back_graces()
+            found += bar.doubts
             tempos |= {start + offset: tempo for offset, tempo in bar.tempos.items()}
-            for (offset, pitch), fifths in bar.spellings.items():
-                spellings[round(start + offset, 9), pitch] = fifths
-            for note, *ties in bar.notes:
-                placed = note._replace(quarter=round(start + note.quarter, 9), part=part)
-                written.append(WrittenNote(placed, *ties))
+            symbols |= {round(start + at, 9): symbol for at, symbol in bar.symbols.items()}
+            graces = {note.offset: note.grace for note in sorted(bar.notes, key=lambda n: n.grace)}
+            if _has_only_cues(bar, column):
+                found.append("a part has nothing but small notes, which are left out as cues")
+                continue
+            for note in bar.notes:
+                quarter, pitch = round(start + note.offset, 9), note.pitch
+                grace = note.grace and note.grace - graces[note.offset] - 1
+                placed = ScoreNote(quarter, grace, pitch, note.duration, part, note.fermata)
+                written.append((placed, note.tie_start, note.tie_stop))
+                spellings[quarter, pitch] = note.fifths
         missing = full - length if _is_pickup(bars, length, full, signs) else 0.0
         following = (bars[-1].number if bars else 0) + (not missing)
         number = next((bar.number for bar in column if bar.number is not None), following)
-        leads_to = tuple(sorted(column[0].leads_to))
+        leads_to = tuple(sorted({target for bar in column for target in bar.leads_to}))
         bars.append(Bar(start, length, number, beat, missing, signs, full, leads_to))
+        slashed += bars[-1:] if any(bar.has_slashes for bar in column) else []
+        for doubt in dict.fromkeys(found):
+            doubts.setdefault(doubt, []).append(number)
         start += length
-    endings = {round(bar.start, 6) for bar in bars if Sign.LATER_ENDING in bar.signs}
-    notes = sorted(_merge_ties(written, endings))
+    _warn(name, doubts)
+    notes = tuple(sorted(_merge_ties(written, _later_endings(bars))))
     marks = tuple(sorted(tempos.items()))
-    return Score(name, tuple(notes), tuple(bars), marks, spellings, tuple(part_names))
+    chords = tuple(ChordSymbol(quarter, *symbols[quarter]) for quarter in sorted(symbols))
+    score = Score(name, notes, tuple(bars), marks, spellings, tuple(part_names), chords)
+    return with_symbols_played(score, slashed if notes else bars)
+
+
+def _length(column: Sequence[WrittenBar], full: float) -> tuple[float, list[str]]:
+    """A bar is as long as its longest part, unless that has only spare rests after the others."""
+    ends = [end for bar in column for end in bar.ends]
+    longest = max(ends, default=0.0) or full
+    if longest < full + TOLERANCE or all(abs(end - full) > TOLERANCE for end in ends):
+        return longest, []
+    has_full_part = any(abs(max(bar.ends, default=0) - full) < TOLERANCE for bar in column)
+    notes = (note for bar in column for note in bar.notes)
+    if has_full_part and all(note.offset + note.duration < full + TOLERANCE for note in notes):
+        return full, ["rests that overfill the bar in one part are left out"]
+    return longest, ["one voice overfills the bar, so the others wait for it"]
+
+
+def _has_only_cues(bar: WrittenBar, column: Sequence[WrittenBar]) -> bool:
+    if not bar.notes or not all(note.is_small for note in bar.notes):
+        return False
+    return any(other is not bar and other.ends for other in column)
+
+
+def _warn(name: str, doubts: Mapping[str, Sequence[int]]) -> None:
+    messages = [
+        f"bar {first}{f' and {len(others)} more' if others else ''}: {doubt}"
+        for doubt, (first, *others) in doubts.items()
+    ]
+    if len(messages) > _MOST_WARNINGS + 1:
+        messages[_MOST_WARNINGS:] = [f"has {len(messages) - _MOST_WARNINGS} more kinds of fault"]
+    for message in messages:
+        warnings.warn(f"{name}: {message}", MircrfWarning, stacklevel=2)
 
 
 def _is_pickup(earlier: Sequence[Bar], length: float, full: float, signs: Sign) -> bool:
     """A short bar that opens the piece, or that completes the short bar before it."""
-    if length > full - _TOLERANCE or Sign.LATER_ENDING in signs:
+    if length > full - TOLERANCE or Sign.LATER_ENDING in signs:
         return False
     if not earlier:
         return True
-    return not earlier[-1].missing and abs(earlier[-1].length + length - full) < _TOLERANCE
+    return not earlier[-1].missing and abs(earlier[-1].length + length - full) < TOLERANCE
 
 
-def _merge_ties(written: Sequence[WrittenNote], endings: set[float]) -> Iterator[ScoreNote]:
+def _later_endings(bars: Sequence[Bar]) -> set[float]:
+    """The starts of the bars that are reached by a jump forwards."""
+    listed = {target for n, bar in enumerate(bars) for target in bar.leads_to if target > n + 1}
+    later = (bar for n, bar in enumerate(bars) if n in listed or Sign.LATER_ENDING in bar.signs)
+    return {round(bar.start, 6) for bar in later}
+
+
+def _merge_ties(
+    written: Sequence[tuple[ScoreNote, bool, bool]], endings: set[float]
+) -> Iterator[ScoreNote]:
     held: dict[tuple[int, int], list[ScoreNote]] = {}
     for note, tie_start, tie_stop in sorted(written):
         waiting = held.setdefault((note.part, note.pitch), [])
-        while waiting and waiting[0].quarter + waiting[0].duration < note.quarter - _TOLERANCE:
+        while waiting and waiting[0].quarter + waiting[0].duration < note.quarter - TOLERANCE:
             yield waiting.pop(0)
-        meets = (x for x in waiting if abs(x.quarter + x.duration - note.quarter) <= _TOLERANCE)
+        meets = (x for x in waiting if abs(x.quarter + x.duration - note.quarter) <= TOLERANCE)
         if tie_stop and (head := next(meets, None)):
             waiting.remove(head)
             duration = note.quarter + note.duration - head.quarter
-            note = head._replace(duration=duration, fermata=head.fermata or note.fermata)
+            fermata = head.fermata or note.fermata
+            # A grace note that is tied over leaves its main note, which must not be lost.
+            note = head._replace(
+                duration=duration, fermata=fermata, grace=note.grace and head.grace
+            )
         elif tie_stop and round(note.quarter, 6) in endings:
             continue  # It is tied from the bar before the first ending.
         if tie_start:

@@ -1,20 +1,32 @@
 """MusicXML, plain or compressed. Read directly: music21 would take longer than the alignment."""
 
 import io
-import math
 import re
 import zipfile
 import zlib
+from contextlib import suppress
+from itertools import pairwise
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from mircrf.errors import InputError
-from mircrf.io.scores.assembly import WrittenBar, WrittenNote, assemble, signs_in_words
-from mircrf.music.score import Score, ScoreNote, Sign
-from mircrf.music.spelling import fifths_of
+from mircrf.io.scores.assembly import (
+    TOLERANCE,
+    WrittenBar,
+    WrittenNote,
+    assemble,
+    checked_letter,
+    ending_sign,
+    signs_in_words,
+    tremolo,
+)
+from mircrf.io.scores.symbols import KINDS, harte_label, typed_symbol
+from mircrf.io.text import decode_text
+from mircrf.music.chord import NO_CHORD
+from mircrf.music.chord_symbol import to_symbol
+from mircrf.music.score import Score, Sign
 
 MAX_SCORE_BYTES = 2**26
-_STEPS = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
 _BEAT_UNITS = {"whole": 4.0, "half": 2.0, "quarter": 1.0, "eighth": 0.5, "16th": 0.25}
 _SOUND_SIGNS = {
     "dacapo": Sign.DA_CAPO,
@@ -24,10 +36,11 @@ _SOUND_SIGNS = {
     "coda": Sign.CODA,
     "fine": Sign.FINE,
 }
+_DECLARED = re.compile(rb"""(?:\A\s*<\?xml[^>]*?encoding\s*=\s*["']|[:%]abc-charset +)([\w-]+)""")
+# Windows writes its own larger code pages under these names.
+_CODE_PAGES = {"shift_jis": "cp932", "windows-31j": "cp932", "gb2312": "gb18030", "euc-kr": "cp949"}
 
-
-def parse_compressed_musicxml(content: bytes, name: str) -> Score:
-    return parse_musicxml(unpack_musicxml(content, name), name)
+_Marked = tuple[list[WrittenNote], Element, Element]  # a chord, its <tremolo> and its <note>
 
 
 def unpack_musicxml(content: bytes, name: str) -> bytes:
@@ -57,13 +70,22 @@ def _unpack(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
     return content
 
 
+def decode_score(content: bytes, name: str) -> str:
+    """In the encoding that XML or ABC declares. UTF-8 and UTF-16 are known by their looks."""
+    found = _DECLARED.search(content[:4096])
+    if found and not (declared := found[1].decode().lower()).startswith("utf"):
+        with suppress(LookupError, ValueError):  # An editor may have saved it in another.
+            return re.sub(r"\r\n?", "\n", content.decode(_CODE_PAGES.get(declared, declared)))
+    return decode_text(content, name)
+
+
 def parse_xml(content: bytes, name: str) -> Element:
     """ElementTree never fetches a DTD, but it would expand entities declared in the file."""
-    if b"<!ENTITY" in content.replace(b"\0", b""):
-        raise InputError(f"{name}: declares XML entities, which MusicXML has no use for")
+    if "<!ENTITY" in (text := decode_score(content, name)):
+        raise InputError(f"{name}: declares XML entities, which a score has no use for")
     try:
-        root = ElementTree.fromstring(content.lstrip())
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        root = ElementTree.fromstring(text.lstrip())
+    except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{name}: not well-formed XML ({error})") from error
     if root.tag.startswith("{"):
         for element in root.iter():
@@ -71,11 +93,13 @@ def parse_xml(content: bytes, name: str) -> Element:
     return root
 
 
-def parse_musicxml(content: bytes, name: str) -> Score:
-    root = parse_xml(content, name)
+def parse_musicxml(root: Element, name: str) -> Score:
     parts = bars_by_part(root, name)
     names = {part.get("id"): part.findtext("part-name", "") for part in root.iter("score-part")}
-    written = [_PartReader(name).read(bars) for _, bars in parts]
+    # Until version 3.6, MuseScore called every small note a cue.
+    software = root.findtext("identification/encoding/software", "")
+    cues_are_silent = not re.match(r"MuseScore ([0-2]\.|3\.[0-5])", software)
+    written = [_PartReader(name, cues_are_silent).read(bars) for _, bars in parts]
     return assemble(name, written, [names.get(part, "").strip() for part, _ in parts])
 
 
@@ -98,45 +122,64 @@ def bars_by_part(root: Element, name: str) -> list[tuple[str | None, list[tuple[
 class _PartReader:
     """Keeps what carries over from bar to bar within a part."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, cues_are_silent: bool) -> None:
+        self._name, self._cues_are_silent = name, cues_are_silent
         self._divisions = 1.0
-        self._transpositions: dict[str | None, tuple[int, int]] = {None: (0, 0)}
+        self._transpositions: dict[str | None, int] = {None: 0}
         self._percussion_staves: set[str] = set()
+        self._slash_styles: dict[str | None, Element] = {}
+        self._repeated_bars = 0
 
     def read(self, bars: list[tuple[str, Element]]) -> list[WrittenBar]:
-        written = []
+        written: list[WrittenBar] = []
         for number, element in bars:
             try:
-                written.append(self._bar(number, element))
+                bar = self._bar(number, element)
             except (KeyError, ValueError, ArithmeticError) as error:
                 raise InputError(f"{self._name}: bar {number}: unusable value: {error}") from error
+            if not bar.notes and 0 < self._repeated_bars <= len(written):
+                model = written[-self._repeated_bars]
+                bar.notes, bar.has_slashes = model.notes, model.has_slashes
+                bar.symbols = bar.symbols or model.symbols
+            written.append(bar)
         return written
 
     def _bar(self, number: str, measure: Element) -> WrittenBar:
         digits = re.match(r"\d{1,9}", number)
-        bar = WrittenBar(int(digits[0]) if digits else None)
+        bar = WrittenBar(int(digits[0]) if digits else None, ends=[0.0])
         cursor = onset = 0.0
-        graces = 0
+        graces, chord, tremolos = 0, list[WrittenNote](), list[_Marked]()
         for element in measure:
             if element.tag == "note":
                 is_grace = element.find("grace") is not None
                 duration = 0.0 if is_grace else self._duration(element)
                 if element.find("chord") is None:
-                    onset, cursor = cursor, cursor + duration
+                    onset, cursor, chord = cursor, cursor + duration, []
                     graces = graces + 1 if is_grace else 0
-                self._add_note(element, bar, round(onset, 9), duration, graces)
+                if not is_grace and element.find("duration") is None:
+                    bar.doubts.append("a note with no <duration> takes no time")
+                if note := self._note(element, bar, round(onset, 9), duration, graces):
+                    bar.notes.append(note)
+                    chord.append(note)
+                mark = element.find("notations/ornaments/tremolo")
+                if mark is not None and not (tremolos and tremolos[-1][0] is chord):
+                    tremolos.append((chord, mark, element))
             elif element.tag == "backup":
-                cursor, graces = max(cursor - self._duration(element), 0.0), 0
+                if (cursor := cursor - self._duration(element)) < TOLERANCE:
+                    bar.ends.append(0.0)
+                cursor, graces = max(cursor, 0.0), 0
             elif element.tag == "forward":
                 cursor += self._duration(element)
             elif element.tag == "attributes":
                 self._attributes(element, bar)
+            elif element.tag == "harmony" and (symbol := _symbol(element)):
+                offset = max(cursor + _number(element, "offset") / self._divisions, 0.0)
+                bar.symbols.setdefault(offset, symbol)
             elif element.tag in ("direction", "sound", "barline"):
                 bar.signs |= _signs(element)
-                if tempo := _tempo(element):
-                    bar.tempos[cursor] = tempo
-            bar.length = max(bar.length, cursor)
+                _set_tempo(element, bar, cursor)
+            bar.ends[-1] = max(bar.ends[-1], cursor)
+        _play_tremolos(bar, tremolos)
         return bar
 
     def _duration(self, element: Element) -> float:
@@ -145,27 +188,48 @@ class _PartReader:
             raise ValueError("a negative duration")
         return duration
 
-    def _add_note(
+    def _note(
         self, note: Element, bar: WrittenBar, onset: float, duration: float, grace: int
-    ) -> None:
+    ) -> WrittenNote | None:
+        """None if no pitch is played."""
         pitch, staff = note.find("pitch"), note.findtext("staff", "1").strip()
-        # Cue notes are kept: editors mark small notes that are played in the same way.
-        if pitch is None or staff in self._percussion_staves:
-            return
-        step, alter = pitch.findtext("step", "").strip().upper(), _number(pitch, "alter")
-        semitones, fifths = self._transpositions.get(staff, self._transpositions[None])
-        sounding = 12 * (_number(pitch, "octave") + 1) + alter + _STEPS[step] + semitones
+        style = self._slash_styles.get(staff, self._slash_styles.get(None))
+        spared = () if style is None else [voice.text for voice in style.iter("except-voice")]
+        is_slash = note.findtext("notehead", "").strip() == "slash"
+        is_slash |= style is not None and note.findtext("voice", "1") not in spared
+        bar.has_slashes |= is_slash and staff not in self._percussion_staves
+        is_cue = note.find("cue") is not None
+        if pitch is None or is_slash or staff in self._percussion_staves:
+            return None
+        if is_cue and self._cues_are_silent:
+            return None
         ties = {tie.get("type") for tag in ("tie", "tied") for tie in note.iter(tag)}
-        fermata = next(note.iter("fermata"), None) is not None
-        value = ScoreNote(onset, grace, math.floor(sounding + 0.5), duration, fermata=fermata)
-        bar.notes.append(WrittenNote(value, "start" in ties, "stop" in ties))
-        bar.spellings[onset, value.pitch] = fifths_of(step, alter) + fifths
+        return WrittenNote(
+            onset,
+            duration,
+            checked_letter(pitch.findtext("step", "")),
+            round(_number(pitch, "octave")),
+            _number(pitch, "alter"),
+            self._transpositions.get(staff, self._transpositions[None]),
+            grace,
+            fermata=next(note.iter("fermata"), None) is not None,
+            tie_start="start" in ties,
+            tie_stop="stop" in ties,
+            is_small=is_cue,
+        )
 
     def _attributes(self, attributes: Element, bar: WrittenBar) -> None:
         self._divisions = _number(attributes, "divisions") or self._divisions
         for transpose in attributes.iterfind("transpose"):
             semitones = _number(transpose, "chromatic") + 12 * _number(transpose, "octave-change")
-            self._transpositions[transpose.get("number")] = round(semitones), _fifths(transpose)
+            self._transpositions[transpose.get("number")] = round(semitones)
+        for style in attributes.iterfind("measure-style"):
+            for slash in style.iterfind("slash"):
+                self._slash_styles.pop(style.get("number"), None)
+                if slash.get("type") == "start":
+                    self._slash_styles[style.get("number")] = slash
+            for repeat in style.iterfind("measure-repeat"):
+                self._repeated_bars = int(repeat.text or 1) if repeat.get("type") == "start" else 0
         for clef in attributes.iterfind("clef"):
             self._percussion_staves.discard(staff := clef.get("number", "1"))
             if clef.findtext("sign") == "percussion":
@@ -187,9 +251,51 @@ def _number(parent: Element, tag: str) -> float:
     return value
 
 
-def _fifths(transpose: Element) -> int:
-    """How far a transposition moves a note along the line of fifths: the shorter way round."""
-    return (7 * round(_number(transpose, "chromatic")) + 6) % 12 - 6
+def _play_tremolos(bar: WrittenBar, marked: list[_Marked]) -> None:
+    for (first, mark, note), (second, last_mark, _) in pairwise(marked):
+        if first and second and (mark.get("type"), last_mark.get("type")) == ("start", "stop"):
+            beams = int(mark.text or 0) + (_BEAT_UNITS.get(note.findtext("type", ""), 1) < 1)
+            start, end = first[0].offset, second[0].offset + second[0].duration
+            written = set(map(id, first + second))
+            bar.notes = [other for other in bar.notes if id(other) not in written]
+            bar.notes += tremolo((first, second), start, end, 0.5 ** (beams or 3))
+
+
+def _symbol(harmony: Element) -> tuple[str, str] | None:
+    """Its name and its label. Analysts put Roman numerals in the same element."""
+    kind, shown = harmony.findtext("kind", "").strip(), harmony.find("kind[@text]")
+    text = "" if shown is None else shown.attrib["text"].strip()
+    if kind == "none":
+        return ("N.C.", NO_CHORD) if not text or typed_symbol(text)[1] == NO_CHORD else None
+    if not harmony.findtext("root/root-step", "").strip():
+        return None
+    root, bass = (
+        checked_letter(part.findtext(f"{tag}-step", ""))
+        + _accidental(_number(part, f"{tag}-alter"))
+        if (part := harmony.find(tag)) is not None
+        else ""
+        for tag in ("root", "bass")
+    )
+    if kind not in KINDS and (text or harmony.find("degree") is None):
+        return typed_symbol(root + (text or f" {kind}") + (bass and f"/{bass}"))
+    degrees = {int(degree.lstrip("b#")): degree for degree in KINDS.get(kind, ())}
+    for degree in harmony.iterfind("degree"):
+        value, alter = round(_number(degree, "degree-value")), _number(degree, "degree-alter")
+        change, own = degree.findtext("degree-type", "").strip(), degrees.pop(value, "")
+        if change == "alter":
+            alter += own.count("#") - own.count("b")
+        elif value == 7:  # An added seventh is minor; some programs flatten it to say so.
+            alter = 0 if alter > 0 else -1
+        if change != "subtract" and 1 < value <= 13:
+            # A chord may have two ninths, so one that is added displaces none.
+            degrees |= {-len(degrees): own} if own and change == "add" and value > 7 else {}
+            degrees[value] = f"{_accidental(alter)}{value}"
+    label = harte_label(root, frozenset(degrees.values()), bass)
+    return to_symbol(label), label
+
+
+def _accidental(alter: float) -> str:
+    return ("#" if alter > 0 else "b") * min(abs(round(alter)), 2)
 
 
 def _signs(element: Element) -> Sign:
@@ -205,21 +311,19 @@ def _signs(element: Element) -> Sign:
         elif item.tag == "repeat":
             signs |= Sign.REPEAT_START if item.get("direction") == "forward" else Sign.REPEAT_END
         elif item.tag == "ending" and item.get("type") == "start":
-            passes = re.findall(r"\d+", item.get("number", "")) or ["1"]
-            signs |= Sign.FIRST_ENDING if "1" in passes else Sign.LATER_ENDING
+            signs |= ending_sign(item.get("number", ""))
         elif item.tag == "ending":
             signs |= Sign.ENDING_STOP
     return signs
 
 
-def _tempo(element: Element) -> float | None:
-    """Quarters a minute. A mark that cannot be a tempo is passed over, as it is only a hint."""
+def _set_tempo(element: Element, bar: WrittenBar, offset: float) -> None:
+    """A tempo for playback overrules the printed one."""
     marks = [(sound.get("tempo", ""), 1.0) for sound in element.iter("sound")]
     for metronome in element.iter("metronome"):
         unit = _BEAT_UNITS.get(metronome.findtext("beat-unit", ""), 0.0)
         dotted = 2 - 0.5 ** len(metronome.findall("beat-unit-dot"))
         marks.append((metronome.findtext("per-minute", ""), unit * dotted))
-    for text, unit in marks:
-        if (found := re.search(r"\d+(\.\d+)?", text)) and 4 <= float(found[0]) * unit <= 1000:
-            return float(found[0]) * unit
-    return None
+    for text, unit in reversed(marks):
+        if found := re.search(r"\d+(\.\d+)?", text):
+            bar.set_tempo(offset, float(found[0]) * unit)

@@ -47,7 +47,7 @@ def align_score(
     audio
         An audio or video file, a `Sound`, or an array of samples.
     score
-        A MusicXML, .mxl, MIDI, kern or ABC file.
+        A MusicXML, .mxl, MEI, MIDI, kern or ABC file.
     sr
         The sample rate of an array.
     transposition

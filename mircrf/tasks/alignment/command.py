@@ -29,7 +29,7 @@ def command(
         ),
     ],
     score: Annotated[
-        Path, typer.Argument(readable=False, help="MusicXML, .mxl, MIDI, kern or ABC.")
+        Path, typer.Argument(readable=False, help="MusicXML, .mxl, MEI, MIDI, kern or ABC.")
     ],
     output: Output = None,
     format_name: Annotated[

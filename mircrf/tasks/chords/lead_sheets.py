@@ -1,33 +1,18 @@
 """Chords for notation programs and sequencers: a MusicXML lead sheet, and MIDI."""
 
 import io
+from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
+from mircrf.io.scores.symbols import KINDS, block_chord, degrees_of, nearest_kind
 from mircrf.music.chord import parse_harte
 from mircrf.music.chord_symbol import bass_name, root_name, to_symbol
 from mircrf.music.key import Key, alteration
 from mircrf.tasks.chords.result import Chords, bars, has_pickup
 from mircrf.tasks.chords.sheets import tempo, title
 
-_MUSICXML_KINDS = {
-    "maj": "major",
-    "min": "minor",
-    "7": "dominant",
-    "min7": "minor-seventh",
-    "maj7": "major-seventh",
-    "dim": "diminished",
-    "aug": "augmented",
-    "sus4": "suspended-fourth",
-    "sus2": "suspended-second",
-    "maj6": "major-sixth",
-    "hdim7": "half-diminished",
-    "min6": "minor-sixth",
-    "dim7": "diminished-seventh",
-    "minmaj7": "major-minor",
-}
 _TICKS_PER_SECOND = 960  # at MIDI's default tempo and resolution
-_LOWEST_BASS, _LOWEST_TONE = 36, 55
 
 Element = ElementTree.Element
 
@@ -98,13 +83,40 @@ def _add_harmony(measure: Element, label: str) -> None:
         ElementTree.SubElement(harmony, "kind", text="N.C.").text = "none"
         return
     name, plain = root_name(label), label.partition("/")[0]
-    quality = getattr(parse_harte(plain), "quality", None)
-    _add(harmony, {"root": {"root-step": name[0], "root-alter": alteration(name)}})
-    kind = ElementTree.SubElement(harmony, "kind", text=to_symbol(plain)[len(name) :])
-    kind.text = _MUSICXML_KINDS.get(quality or "", "other")
+    degrees = degrees_of(plain.partition(":")[2] or "maj")
+    _add_note_name(harmony, "root", name)
+    kind = ElementTree.SubElement(harmony, "kind")
+    kind.text = nearest = nearest_kind(degrees)
+    if is_named := ":" not in (symbol := to_symbol(plain)):
+        kind.set("text", symbol[len(name) :])
     if chord.bass:
-        bass = bass_name(chord, name)
-        _add(harmony, {"bass": {"bass-step": bass[0], "bass-alter": alteration(bass)}})
+        _add_note_name(harmony, "bass", bass_name(chord, name))
+    for change, value, alter in _changes(KINDS[nearest], degrees):
+        content = {"degree-value": value, "degree-alter": alter, "degree-type": change}
+        _add(harmony, {"degree": content})
+        if is_named:  # The kind's text says it already.
+            harmony[-1].set("print-object", "no")
+
+
+def _add_note_name(harmony: Element, tag: str, name: str) -> None:
+    """Some programs print a natural sign for an alteration of 0."""
+    alter = {f"{tag}-alter": alteration(name)} if alteration(name) else {}
+    _add(harmony, {tag: {f"{tag}-step": name[0], **alter}})
+
+
+def _changes(kind: frozenset[str], wanted: frozenset[str]) -> Iterator[tuple[str, int, int]]:
+    """What MusicXML does to a kind's degrees. It counts added ones from a dominant chord's."""
+    spare, added = (
+        sorted((int(d.lstrip("b#")), d.count("#") - d.count("b")) for d in degrees)
+        for degrees in (kind - wanted, wanted - kind)
+    )
+    removed = dict(spare)
+    for value, alter in added:
+        if value in removed:
+            yield "alter", value, alter - removed.pop(value)
+        else:
+            yield "add", value, alter + (value == 7)
+    yield from (("subtract", value, 0) for value in removed)
 
 
 def midi(chart: Chords) -> bytes:
@@ -113,15 +125,11 @@ def midi(chart: Chords) -> bytes:
 
     track, written = mido.MidiTrack(), 0
     for segment in chart:
-        if chord := parse_harte(segment.label):
-            chord = chord.transposed(chart.capo)
-            pitches = [_LOWEST_BASS + (chord.root + chord.bass) % 12]
-            pitches += sorted(_LOWEST_TONE + (p - _LOWEST_TONE) % 12 for p in chord.pitch_classes)
-            for kind, seconds in (("note_on", segment.start), ("note_off", segment.end)):
-                tick = round(seconds * _TICKS_PER_SECOND)
-                for pitch in pitches:
-                    track.append(mido.Message(kind, note=pitch, velocity=72, time=tick - written))
-                    written = tick
+        for kind, seconds in (("note_on", segment.start), ("note_off", segment.end)):
+            tick = round(seconds * _TICKS_PER_SECOND)
+            for pitch in block_chord(segment.label, chart.capo):
+                track.append(mido.Message(kind, note=pitch, velocity=72, time=tick - written))
+                written = tick
     buffer = io.BytesIO()
     mido.MidiFile(type=0, tracks=[track]).save(file=buffer)
     return buffer.getvalue()

@@ -11,6 +11,8 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.files import read_bounded
 from mircrf.io.scores import parse_score
 from mircrf.io.scores.musicxml import MAX_SCORE_BYTES
+from mircrf.io.scores.symbols import SYMBOL_PART, with_symbols_played
+from mircrf.music.chord import parse_harte
 from mircrf.music.passage import Passage
 from mircrf.music.score import Score
 from mircrf.storage.atomic import PathLike
@@ -20,6 +22,7 @@ from mircrf.tasks.harmony.naming import name_chords
 from mircrf.tasks.harmony.result import Harmony
 
 _MAX_QUARTERS = 50_000  # about seven hours
+_MELODY_NOTES = 1.25  # to an onset, on average
 _ANALYSIS_PART = re.compile(r"\banalys[ie]s\b|\broman\b", re.IGNORECASE)
 
 
@@ -28,14 +31,16 @@ def analyse_harmony(
 ) -> Harmony:
     """Find the chords, local keys and Roman numerals of a score.
 
-    Only the pitched notes count: chord symbols, lyrics and key signatures are not read.
+    The chords of a chart or a lead sheet are those of its symbols. In a fuller score, only the
+    pitched notes count.
 
     Parameters
     ----------
     score
-        A file of MusicXML, MIDI, kern or ABC. MIDI may be a free performance.
+        A file of MusicXML, MEI, MIDI, kern or ABC. MIDI may be a free performance.
     without
-        Parts to leave out, each by its name or by its number from 1.
+        Parts to leave out, each by its name or by its number from 1. The symbols are the
+        part ``"Chord symbols"``.
     model
         A model from `mircrf run`, in place of the shipped one.
 
@@ -63,10 +68,11 @@ class Analyser:
     def analyse(self, path: PathLike) -> Harmony:
         source = read_bounded(path, MAX_SCORE_BYTES, "scores")
         score = parse_score(source, str(path))
-        passage, to_quarters = as_passage(_without_parts(score, self._without))
+        heard = _without_parts(_with_symbols(score), self._without)
+        passage, to_quarters = as_passage(heard)
         if passage.end > _MAX_QUARTERS:
             raise InputError(f"{path}: longer than the limit of {_MAX_QUARTERS} quarters")
-        chords = name_chords(self._model.decode(passage), passage, score, to_quarters)
+        chords = name_chords(self._model.decode(passage), passage, heard, to_quarters)
         lasting = tuple(chord for chord in chords if chord.end > chord.start)
         return Harmony(_items=lasting, _score=score, _source=source)
 
@@ -79,6 +85,16 @@ def as_passage(score: Score) -> tuple[Passage, Callable[[np.ndarray], np.ndarray
     played = passage.played(2 * score.seconds(passage.starts), 2 * score.seconds(passage.ends))
     knots = np.unique([0, *(place for place, _ in score.tempos), passage.end + 1])
     return played, lambda times: np.interp(times, 2 * score.seconds(knots), knots)
+
+
+def _with_symbols(score: Score) -> Score:
+    """A melody is accompanied by its symbols. A score that has its own harmony drops them."""
+    played = [n for n, name in enumerate(score.part_names) if name == SYMBOL_PART]
+    onsets = [note.quarter for note in score.notes if not note.grace and note.part not in played]
+    is_melody = len(onsets) <= _MELODY_NOTES * len(set(onsets))
+    if is_melody and any(parse_harte(symbol.label) for symbol in score.symbols):
+        return with_symbols_played(score, score.bars)
+    return replace(score, symbols=())
 
 
 def _without_parts(score: Score, unwanted: Sequence[str | int]) -> Score:
@@ -100,4 +116,5 @@ def _without_parts(score: Score, unwanted: Sequence[str | int]) -> Score:
     if sounding <= dropped:
         raise InputError(f"{score.name}: no pitched notes are left")
     notes = tuple(note for note in score.notes if note.part not in dropped)
-    return replace(score, notes=notes)
+    is_wanted = all(names[part] != SYMBOL_PART for part in dropped)
+    return replace(score, notes=notes, symbols=score.symbols if is_wanted else ())

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from mircrf.io.scores import is_xml
+from mircrf.io.scores import score_format
 from mircrf.io.scores.musicxml import bars_by_part, parse_xml, unpack_musicxml
 from mircrf.music.chord import NO_CHORD
 from mircrf.tasks.harmony.result import Harmony, key_symbol
@@ -24,9 +24,9 @@ _CONTAINER = (
 def annotated_musicxml(analysis: Harmony) -> bytes:
     """A score in another format is engraved first. Numerals from an earlier run are replaced."""
     name, content = analysis._score.name, analysis._source
-    if content.startswith(b"PK"):
+    if (kind := score_format(content, name)) == "mxl":
         content = unpack_musicxml(content, name)
-    elif not is_xml(content):
+    elif kind != "musicxml":
         from mircrf.tasks.harmony.engraving import engrave
 
         content = engrave(analysis)

@@ -27,7 +27,7 @@ def command(
             metavar="SCORE...",
             readable=False,
             show_default=False,
-            help="MusicXML, .mxl, MIDI, kern or ABC; folders of them; or - for standard input.",
+            help="MusicXML, .mxl, MEI, MIDI, kern or ABC; folders; or - for standard input.",
         ),
     ] = None,
     output: Output = None,

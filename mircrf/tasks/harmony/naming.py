@@ -1,18 +1,19 @@
 """From the numbers of decoded frames to chords with names, numerals and places."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from mircrf.music.chord import NO_CHORD
+from mircrf.music.chord import NO_CHORD, UNKNOWN_CHORD, Chord, parse_harte
 from mircrf.music.key import Key
 from mircrf.music.numeral import name_numeral
 from mircrf.music.passage import Passage
-from mircrf.music.score import Score
+from mircrf.music.score import ChordSymbol, Score
 from mircrf.music.spelling import note_name, spelled_near
 from mircrf.tasks.harmony.decoding import Decoded, changes
 from mircrf.tasks.harmony.result import ScoreChord
-from mircrf.tasks.harmony.states import inverted
+from mircrf.tasks.harmony.states import CHORDS, inverted
 
 _LONG_REST = 8.0  # quarters; analysts let a chord hold through a shorter one
 
@@ -23,10 +24,16 @@ def name_chords(
     score: Score,
     to_quarters: Callable[[np.ndarray], np.ndarray],
 ) -> Iterator[ScoreChord]:
-    """`to_quarters` takes the passage's time to the score's. The result has no gaps."""
+    """`to_quarters` takes the passage's time to the score's. The result has no gaps.
+
+    Where the score has chord symbols, they overrule the decoded chords.
+    """
     decoded, silent = _with_rests(decoded, passage)
-    heard = ~silent
-    firsts = changes(heard * (1 + decoded.chords), heard * decoded.inversions, decoded.keys)
+    decoded, silent, labels = _as_written(decoded, silent, score.symbols)
+    heard, written = ~silent, np.unique(labels, return_inverse=True)[1]
+    firsts = changes(
+        heard * (1 + decoded.chords), heard * decoded.inversions, decoded.keys, written
+    )
     bounds = np.append(decoded.bounds[firsts], decoded.bounds[-1])
     quarters = to_quarters(bounds)
     seconds = score.seconds(quarters).round(3).tolist()
@@ -42,10 +49,11 @@ def name_chords(
             (chord for chord in chords[n : n + 4] if chord.root != chords[n].root), None
         )
         figure, root = name_numeral(chords[n], key, following)
+        label = str(labels[at]) or chords[n].harte(_plain_name(tonics[at] + root))
         yield ScoreChord(
             seconds[n],
             seconds[n + 1],
-            NO_CHORD if silent[at] else chords[n].harte(_plain_name(tonics[at] + root)),
+            NO_CHORD if silent[at] else label,
             round(float(sureness[0][n]), 3),
             key=f"{note_name(tonics[at])} {key.mode}",
             numeral=NO_CHORD if silent[at] else figure,
@@ -71,6 +79,38 @@ def _with_rests(decoded: Decoded, passage: Passage) -> tuple[Decoded, np.ndarray
     frames = (np.searchsorted(decoded.bounds, bounds[:-1], side="right") - 1).clip(0)
     silent = np.searchsorted(edges.ravel(), (bounds[:-1] + bounds[1:]) / 2) % 2 == 1
     return Decoded(bounds, *(row[frames] for row in decoded[1:])), silent
+
+
+def _as_written(
+    decoded: Decoded, silent: np.ndarray, symbols: Sequence[ChordSymbol]
+) -> tuple[Decoded, np.ndarray, np.ndarray]:
+    """The frames cut anew, with the chords of the symbols; and each one's label, if it has one."""
+    places = np.array([symbol.quarter for symbol in symbols]).clip(0, decoded.bounds[-1]).round(6)
+    edges = np.searchsorted(bounds := np.union1d(decoded.bounds, places), places)
+    frames = np.searchsorted(decoded.bounds, bounds[:-1], side="right") - 1
+    decoded, silent = Decoded(bounds, *(row[frames] for row in decoded[1:])), silent[frames]
+    labels = np.full(len(frames), "", object)
+    for symbol, (first, end) in zip(symbols, pairwise([*edges, len(frames)]), strict=True):
+        if first < end and symbol.label != UNKNOWN_CHORD:
+            span, chord = slice(first, end), parse_harte(symbol.label)
+            labels[span], silent[span], decoded.chord_confidence[span] = symbol.label, not chord, 1
+            decoded.keys[span] = np.bincount(
+                decoded.keys[span], np.diff(bounds[first : end + 1])
+            ).argmax()
+            if chord:
+                decoded.chords[span], decoded.inversions[span] = _nearest_state(chord)
+    return decoded, silent, labels
+
+
+def _nearest_state(chord: Chord) -> tuple[int, int]:
+    """The chord and inversion that its numeral is named for: a sixth counts as its triad."""
+    kinds = [n for n, state in enumerate(CHORDS) if state.root == chord.root and state.quality]
+    number = min(
+        kinds,
+        key=lambda n: (len(CHORDS[n].tones - chord.tones), len(chord.tones - CHORDS[n].tones)),
+    )
+    tones = sorted(CHORDS[number].tones)
+    return number, tones.index(chord.bass) if chord.bass in tones else 0
 
 
 def _key(number: int) -> Key:

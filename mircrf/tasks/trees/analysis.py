@@ -11,12 +11,15 @@ from mircrf.io.progressions import (
     timed_progression,
     typed_progression,
 )
+from mircrf.io.scores import SCORE_SUFFIXES
 from mircrf.io.segments import ANNOTATION_SUFFIXES, checked_chords
 from mircrf.music.progression import Progression
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.trees.model import TreeModel, load_model
 from mircrf.tasks.trees.result import HarmonyTree
+
+_SUFFIXES = (*ANNOTATION_SUFFIXES, *SCORE_SUFFIXES)
 
 Chords = PathLike | Iterable[str] | Iterable[Segment | tuple[float, float, str]]
 
@@ -28,7 +31,8 @@ def parse_progression(progression: Chords, *, model: PathLike | None = None) -> 
     ----------
     progression
         Chord names in one string, with bar lines if you know them; a list of names; a file of
-        chords, such as a .lab; or timed chords, such as the result of `transcribe_chords`.
+        chords, such as a .lab or a score with chord symbols; or timed chords, such as the
+        result of `transcribe_chords`.
     model
         A file from `mircrf run`, in place of the shipped model.
 
@@ -47,7 +51,7 @@ def parse_with(model: TreeModel, progression: Chords) -> HarmonyTree:
 
 def names_a_file(text: str) -> bool:
     """A missing file is known by its extension, so that it is not reported as a wrong chord."""
-    return os.path.exists(text) or text.lower().endswith(ANNOTATION_SUFFIXES)  # noqa: PTH110
+    return os.path.exists(text) or text.lower().endswith(_SUFFIXES)  # noqa: PTH110
 
 
 def _read(progression: Any) -> Progression:

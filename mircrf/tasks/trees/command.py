@@ -27,7 +27,7 @@ def command(
         typer.Argument(
             metavar="CHORDS | FILE...",
             show_default=False,
-            help='Such as "Dm7 G7 | Cmaj7"; or .lab files, folders, or - for standard input.',
+            help='Such as "Dm7 G7 | Cmaj7"; or .lab files, lead sheets, folders or - (stdin).',
         ),
     ],
     output: Output = None,

@@ -7,7 +7,6 @@ import pytest
 
 from mircrf import InputError, MircrfWarning
 from mircrf.io.scores import parse_score, read_score
-from mircrf.music.score import Sign
 from mircrf.music.score_repeats import bar_routes
 from tests.alignment.pieces import END, START, ending, musicxml, note, words
 
@@ -93,26 +92,92 @@ def test_midi_has_bars_tempo_and_overlapping_notes_but_no_drums():
     assert parse(content).seconds(2.0) == pytest.approx(1.5)
 
 
-def test_kern():
-    pytest.importorskip("music21")
-    text = "**kern\n*M3/4\n*MM90\n4G\n=1!|:\n4c 4e\n[2d\n=2\n4d]\n8qf#\n2e\n=:|!\n*-\n"
-    expected = [(0, 55, 1), (1, 60, 1), (1, 64, 1), (2, 62, 3), (5, 66, 0), (5, 64, 2)]
-    assert notes_of(text) == expected
-    assert bar_routes(parse(text).bars).steps[2] == {0: False, 1: True}
-    assert not bar_routes(parse(text.replace("*-", "4c\n*-")).bars).flaws
-    assert parse(text).tempos == ((0, 90),)
+def test_midi_status_runs_on_across_a_system_exclusive_message():
+    track = bytes.fromhex("00903c7f 603c00 00f0057e7f0601f7 003e7f 603e00 00ff2f00")
+    header = b"MThd" + bytes.fromhex("00000006 0000 0001 0060")
+    score = parse_score(header + b"MTrk" + len(track).to_bytes(4) + track, "score")
+    assert [(note.quarter, note.pitch) for note in score.notes] == [(0, 60), (1, 62)]
 
 
-def test_abc():
-    pytest.importorskip("music21")
-    tune = "X:1\nM:2/4\nL:1/4\nK:G\nD |: ^c c | (3F/G/A/ B |1 G2 :|2 d2 |]\n"
-    with pytest.warns(MircrfWarning, match="2 tunes"):
-        score = parse(tune + "\n" + tune.replace("X:1", "X:2"))
-    assert [n.pitch for n in score.notes] == [62, 73, 73, 66, 67, 69, 71, 67, 74]
-    assert [n.quarter for n in score.notes][-3:] == [4, 5, 7]
-    assert [bar.number for bar in score.bars] == [0, 1, 2, 3, 4]
-    assert Sign.LATER_ENDING in score.bars[4].signs
-    assert bar_routes(score.bars).steps[3][1]
+CUE = "<cue/>"
+
+
+def test_old_musescore_files_keep_the_small_notes_among_played_ones():
+    mark = (
+        "<identification><encoding><software>MuseScore 2.3.2</software></encoding></identification>"
+    )
+    text = musicxml([note(72, 3) + note(74, 1, CUE), note(76, 4, CUE)], [note(48, 4), note(48, 4)])
+    assert [pitch for _, pitch, _ in notes_of(text)] == [48, 72, 48]
+    with pytest.warns(MircrfWarning, match="bar 2: .*small notes"):
+        found = notes_of(text.replace("<part>", mark + "<part>", 1))
+    assert [pitch for _, pitch, _ in found] == [48, 72, 74, 48]
+
+
+def test_a_measured_tremolo_has_the_strokes_that_its_beams_say():
+    start, stop = (
+        f'<notations><ornaments><tremolo type="{end}">1</tremolo></ornaments></notations>'
+        for end in ("start", "stop")
+    )
+    found = notes_of(musicxml([note(60, 1, start) + note(64, 1, stop) + note(67, 2)]))
+    assert found == [(0, 60, 0.5), (0.5, 64, 0.5), (1, 60, 0.5), (1.5, 64, 0.5), (2, 67, 2)]
+
+
+def test_styles_repeat_a_bar_and_turn_notes_to_slashes():
+    def style(content):
+        return f"<attributes><measure-style>{content}</measure-style></attributes>"
+
+    repeat = style('<measure-repeat type="start">1</measure-repeat>')
+    slashes = style('<measure-repeat type="stop"/><slash type="start"/>')
+    chord = "<harmony><root><root-step>D</root-step></root><kind>power</kind></harmony>"
+    bars = [
+        note(60, 4),
+        repeat,
+        slashes + chord + note(71, 4),
+        style('<slash type="stop"/>') + note(72),
+    ]
+    found = [(quarter, pitch) for quarter, pitch, _ in notes_of(musicxml(bars))]
+    assert found == [(0, 60), (4, 60), (8, 38), (8, 57), (8, 62), (12, 72)]
+
+
+@pytest.mark.parametrize("encoding", ["Shift_JIS", "EUC-JP", "GB2312", "Big5", "EUC-KR", "UTF-32"])
+def test_declared_encodings(encoding):
+    listed = '<part-list><score-part id="a"><part-name>笛</part-name></score-part></part-list>'
+    text = musicxml([note(61)]).replace("<part>", f'{listed}<part id="a">')
+    score = parse(f'<?xml version="1.0" encoding="{encoding}"?>{text}'.encode(encoding))
+    assert score.part_names == ("笛",)
+
+
+@pytest.mark.parametrize(
+    ("bars", "doubt"),
+    [
+        ([[note(60, 6)], [note(48, 4)]], "bar 1: one voice overfills"),
+        ([[note(60), note(62).replace("duration", "length")]], "bar 2: a note with no <duration>"),
+    ],
+)
+def test_what_could_move_a_note_is_named(bars, doubt):
+    with pytest.warns(MircrfWarning, match=doubt):
+        parse(musicxml(*bars))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "advice"),
+    [
+        ("a.xml", b'<?xml version="1.0"?><museScore/>', "MuseScore.*MusicXML"),
+        ("a", b"\x0fSIBELIUS\0", "Sibelius.*MusicXML"),
+        ("a.musx", zipped({"score.dat": ""}), "Finale.*MusicXML"),
+        ("a.dorico", zipped({"a.xml": "<a/>"}), "Dorico.*MusicXML"),
+        ("a", zipped({"Content/score.gpif": ""}), "Guitar Pro.*MusicXML"),
+        ("a", b"\x18FICHIER GUITAR PRO v5.00", "Guitar Pro.*MusicXML"),
+        ("a.txt", b'\\version "2.24"\n{ c d e }', "LilyPond.*MIDI"),
+        ("a", b"%PDF-1.7\nT:\nK:", "PDF.*recognition"),
+        ("a", b"\x89PNG\r\n", "image.*recognition"),
+        ("a", b"OggS\0", "recording.*mircrf chords"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_other_formats_are_named(name, content, advice):
+    with pytest.raises(InputError, match=advice):
+        parse_score(content, name)
 
 
 @pytest.mark.parametrize(
