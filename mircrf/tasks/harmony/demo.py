@@ -30,7 +30,7 @@ def compose(rng: np.random.Generator) -> tuple[str, str]:
     home, minor = int(rng.integers(-2, 4)), bool(rng.random() < 0.4)
     away = (home - 3 if minor else home + 1, False)
     voices: list[list[str]] = [[] for _ in _LOWEST]
-    lines = ["Analyser: model-labelled", "Time Signature: 4/4"]
+    lines = ["Analyst: model-labelled", "Time Signature: 4/4"]
     for phrase in range(_PHRASES):
         tonic, is_minor = away if phrase == 2 else (home, minor)
         figures, chords = _phrase(is_minor, rng), _CHORDS[is_minor] | _DOMINANTS

@@ -22,7 +22,7 @@ def romantext(analysis: Harmony) -> str:
     bars = list(whole_bars(analysis._score.bars))
     lines = [
         f"Title: {one_line(Path(analysis._score.name).stem)}",
-        f"Analyser: mircrf {__version__} (model-labelled)",
+        f"Analyst: mircrf {__version__} (model-labelled)",
     ]
     if (names := _bar_names(bars)) is None:
         first = int(not bars[0].missing)
