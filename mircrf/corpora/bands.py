@@ -52,7 +52,7 @@ def rwc(download: Download, collections: str = "P") -> list[Item]:
         if "notes" in files and "beats" in files:
             files[BEATS_OF_NOTES] = files["notes"].read_as(moved_to_notes, files["beats"])
         row = rows.get(piece, {})
-        genre = row.get("genre", "") if len(collections) > 1 else ""
+        genre = row.get("genre", "").lower() if len(collections) > 1 else ""
         item = Item(piece, files, {"artist": row.get("artist", "")}, genre)
         found.append(item if row.get("genre") == "Classical" else replace(item, style="band"))
     return found
