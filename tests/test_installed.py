@@ -41,6 +41,11 @@ def scores(run, *arguments):
     return json.loads(run("evaluate", *arguments, "--json"))["scores"]
 
 
+def test_help(run):
+    assert "harmony" in run("--help")
+    assert "--format" in run("chords", "--help")
+
+
 def test_chords(run, tmp_path):
     run("chords", "--demo", "-o", "demo.lab", "--plot", "demo.png")
     assert scores(run, "chords", DEMO_LABELS, "demo.lab")["majmin"] > 0.9
