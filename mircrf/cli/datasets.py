@@ -9,7 +9,7 @@ import typer
 
 from mircrf.console.messages import with_progress
 from mircrf.console.tables import print_table
-from mircrf.errors import InputError
+from mircrf.errors import InputError, suggestion
 
 _SHOWN = 5
 
@@ -79,8 +79,6 @@ def check(
 
 def _known(name: str, names: Sequence[str]) -> str:
     """Spelt in any way, as Medley-solos-DB or "Vienna 4x22"."""
-    from mircrf.experiments.recipe import suggestion
-
     for known in names:
         if known.replace("_", "") == re.sub(r"[\W_]", "", name.lower()):
             return known

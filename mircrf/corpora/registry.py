@@ -275,8 +275,9 @@ def _shortfall(use: Use, found: Sequence[Item]) -> str:
     return f"{len(lacking)} incomplete, such as {item.id}, which has no {' and no '.join(roles)}"
 
 
-def warn_if_fitted(name: str, task: str) -> None:
-    """For a run that scores the shipped model on the dataset `name`."""
-    if name in DATASETS and (part := DATASETS[name].fitted.get(task)):
+def warn_if_fitted(name: str, task: str) -> bool:
+    """For a run that scores the shipped model on the dataset `name`. Says whether it warned."""
+    if part := name in DATASETS and DATASETS[name].fitted.get(task):
         message = f"the shipped model was trained on {name} ({part}), so its score here flatters it"
         warnings.warn(message, MircrfWarning, stacklevel=2)
+    return bool(part)

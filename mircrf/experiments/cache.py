@@ -5,14 +5,16 @@ import hashlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mircrf.errors import InputError
 from mircrf.storage.archive import read_archive, write_archive
+from mircrf.storage.model_file import decode, encode
 
 Entry = tuple[Any, dict[str, np.ndarray]]  # anything that JSON holds, and named arrays
+Part = TypeVar("Part")
 _KIND, _VERSION = "cache entry", 1
 
 
@@ -28,6 +30,11 @@ def cached(folder: Path, key: Any, make: Callable[[], Entry]) -> Entry:
     value, arrays = make()
     write_archive(path, {"value": value}, arrays, kind=_KIND, version=_VERSION)
     return read_entry(path)
+
+
+def cached_part(kind: type[Part], folder: Path, key: Any, make: Callable[[], Part]) -> Part:
+    """A network, or anything else that a model file can hold."""
+    return decode(kind, *cached(folder, key, lambda: encode(make())))
 
 
 def entry_path(folder: Path, key: Any) -> Path:

@@ -1,121 +1,98 @@
-"""What the experiments on tags and on emotion share: features, folds, and a user's own folder."""
+"""What the studies of tags and of emotion share: clips whose labels are each corpus's own."""
 
-import logging
-import tempfile
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 
-from mircrf.corpora.items import Item
 from mircrf.corpora.registry import Use, usable_items
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.experiments.cache import cached
-from mircrf.experiments.context import Run
-from mircrf.experiments.splits import cross_validation
-from mircrf.features.mood import MOOD_FRONT_END, MoodFrames, mood_frames
-from mircrf.parallel.workers import Mapper
+from mircrf.experiments import settings
+from mircrf.experiments.cache import Entry, cached
+from mircrf.experiments.results import Results
+from mircrf.experiments.run import train_on_folder
+from mircrf.experiments.study import Example, Findings, Model, Study, Track
+from mircrf.features.mood import MoodFrames
+from mircrf.parallel.workers import Workers
 
-_FOLDS = 5
-
-logger = logging.getLogger("mircrf")
-
-
-class Placement(NamedTuple):
-    id: str
-    group: str
-    fold: str = ""
+_MOST_FOLDS = 5
 
 
-class Listed(NamedTuple):
-    placement: Placement
-    source: Path | np.ndarray
-    item: Item
+@dataclass(frozen=True, kw_only=True)
+class ClipSource(settings.Source):
+    labels: str | None = None  # the table, if it lies elsewhere or has another name
+    group: str | None = None  # the column that a split keeps together
 
 
-def listed(task: str, layout: str, location: Path, **options: Any) -> list[Listed]:
-    return [
-        Listed(
-            Placement(item.id, item.group(), item.split),
-            item.path if "audio" in item.files else item.read("features"),
-            item,
-        )
-        for item in usable_items(layout, location, Use.of(task, layout), **options)
-    ]
+class ClipStudy(Study[Example, Model]):
+    """A corpus has recordings or a table of features. Only recordings give a model to save."""
 
+    separate_corpora, scored_together = True, None
+    is_heard = True
 
-class Clip(Protocol):
     @property
-    def placement(self) -> Placement: ...
-    @property
-    def source(self) -> Path | np.ndarray: ...
+    def front_end(self) -> Any:
+        return super().front_end if self.is_heard else None
+
+    def item_options(self, source: Any) -> dict[str, Any]:
+        return {"labels": source.labels and self.run.located(source.labels), "group": source.group}
+
+    def features(self, track: Track, describe: Callable[[MoodFrames], np.ndarray]) -> np.ndarray:
+        def heard() -> Entry:
+            return None, {"x": describe(self.front_end(track.item.read("audio", rate=rate)))}
+
+        if "audio" not in track.item.files:
+            return np.asarray(track.item.read("features"))
+        rate = self.front_end.rate
+        key = describe.__qualname__, self.front_end.key, track.item.digest("audio")
+        return cached(self.run.cache, key, heard)[1]["x"]
+
+    def set_up(self, tracks: list[Track], workers: Workers) -> list[Track]:
+        if len(tracks) < 2:
+            raise InputError(f"{tracks[0].data}: learning needs two or more usable clips, not 1")
+        self.is_heard = "audio" in tracks[0].item.files
+        return tracks
+
+    def can_save(self) -> bool:
+        return self.is_heard
+
+    def folds(self, tracks: Sequence[Track], count: int) -> list[tuple[list[Track], list[Track]]]:
+        """The corpus's own, if it has as many as the recipe asks for."""
+        own = sorted({track.item.split for track in tracks})
+        if len(own) != count or "" in own:
+            return super().folds(tracks, count)
+        return [
+            ([t for t in tracks if t.item.split != n], [t for t in tracks if t.item.split == n])
+            for n in own
+        ]
+
+    def record(self, tracks: Sequence[Track]) -> dict[str, Any]:
+        return super().record(tracks) | {"clips": sum(t.share == "train" for t in tracks)}
+
+    def name_record(self, findings: Findings[Example, Model]) -> str:
+        """The provenance of these tasks calls a corpus what its rows do. Returns that name."""
+        [(name, record)] = findings.records.items()
+        if findings.folds and not findings.final.tests:
+            findings.records = {(name := self.run.evaluation.folded(name)): record}
+        return name
 
 
-AnyClip = TypeVar("AnyClip", bound=Clip)
-
-
-def described(
-    clips: Sequence[AnyClip], describe: Callable[[MoodFrames], np.ndarray], run: Run, mapper: Mapper
-) -> tuple[list[tuple[AnyClip, np.ndarray]], list[str]]:
-    """Each clip with its features; and the ids of those that could not be heard."""
-
-    def features(source: Path | np.ndarray) -> np.ndarray | None:
-        if isinstance(source, np.ndarray):
-            return source
-        try:
-            key = describe.__qualname__, MOOD_FRONT_END.key, source
-            _, arrays = cached(run.cache, key, lambda: (None, {"x": describe(mood_frames(source))}))
-        except InputError as error:
-            warnings.warn(f"skipped {error}", MircrfWarning, stacklevel=2)
-            return None
-        return arrays["x"]
-
-    if recordings := sum(isinstance(clip.source, Path) for clip in clips):
-        logger.info("listening to %d recordings", recordings)
-    pairs = list(zip(clips, mapper(features, [clip.source for clip in clips]), strict=True))
-    usable = [(clip, x) for clip, x in pairs if x is not None]
-    if len(usable) < 2:
-        raise InputError(f"{run.data}: learning needs two or more usable clips, not {len(usable)}")
-    return usable, [clip.placement.id for clip, x in pairs if x is None]
-
-
-def groups_of(clips: Sequence[Clip]) -> list[str]:
-    return [clip.placement.group for clip in clips]
-
-
-def outer_folds(clips: Sequence[AnyClip], run: Run) -> list[tuple[list[AnyClip], list[AnyClip]]]:
-    """The corpus's own folds, if it has as many as the recipe asks for; else folds by group."""
-    if not (count := run.evaluation.folds):
-        return []
-    own = sorted({clip.placement.fold for clip in clips})
-    if len(own) != count or "" in own:
-        return cross_validation(clips, groups_of(clips), count, run.seed)
-    return [
-        ([c for c in clips if c.placement.fold != n], [c for c in clips if c.placement.fold == n])
-        for n in own
-    ]
-
-
-def check_names(names: Sequence[str]) -> None:
-    if not names or max(Counter(names).values()) > 1:
-        raise InputError("give one or more [[data]], each with a name of its own")
-
-
-@contextmanager
-def folder_run(
-    folder: Path, clips: Sequence[Clip], penalties: Sequence[float], jobs: int
-) -> Iterator[Run]:
-    """A run without a recipe file, which cross-validates if there are enough groups for that."""
-    recipe: dict[str, Any] = {}
+def train_on_clips(
+    task: str, penalties: list[float], folder: Path, labels: Path | None, output: Path, jobs: int
+) -> Results:
+    """`mircrf train`, which cross-validates if there are enough groups for that."""
+    data = {"name": folder.resolve().name} | ({"labels": str(labels.absolute())} if labels else {})
+    with warnings.catch_warnings(action="ignore"):  # the run gives them
+        items = usable_items("folder", folder, Use.of(task, "folder"), labels=labels)
     # Recordings may yet be skipped, so the folds are fewer than the groups.
-    if (folds := min(len(set(groups_of(clips))) - 1, _FOLDS)) >= 4:
-        recipe["evaluation"] = {"folds": folds, "l2": list(penalties)}
+    if (folds := min(len({item.group() for item in items}) - 1, _MOST_FOLDS)) >= 4:
+        evaluation = {"folds": folds, "l2": penalties}
     else:
         message = "with fewer than 5 recordings or artists, the model cannot be tuned or measured"
         warnings.warn(message, MircrfWarning, stacklevel=2)
-    with tempfile.TemporaryDirectory() as scratch:
-        yield Run(folder, recipe, folder, Path(scratch), Path(scratch), jobs)
+        evaluation = {}
+    tables = {"data": [data], "evaluation": evaluation}
+    return train_on_folder(task, folder, output, tables, jobs=jobs)

@@ -1,24 +1,27 @@
-"""What a task's experiment is given."""
+"""Where and how a recipe is being run."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mircrf.errors import InputError, MircrfError
 from mircrf.experiments.cache import content_digest
-from mircrf.experiments.evaluation import Evaluation, OutputFolder
-from mircrf.experiments.plugins import Plugin
+from mircrf.experiments.memory import Overflow, machine_bytes
 from mircrf.experiments.recipe import Settings, settings_from
+from mircrf.experiments.settings import Evaluation
+from mircrf.io.plugins import Plugin
 from mircrf.parallel.workers import Workers, workers
 from mircrf.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "mir_eval", "scikit-learn", "librosa", "torch")
-_SHARED_KEYS = ("format_version", "task", "evaluation")
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -51,16 +54,6 @@ class Run:
             self.cache.mkdir(parents=True, exist_ok=True)
         return workers(self.jobs, self.scheduler, [self.data, self.cache])
 
-    def given_model(self, shipped: Path) -> Path | None:
-        """The model to score as it is, if the recipe names any."""
-        name = self.evaluation.model
-        return None if name is None else shipped if name == "shipped" else self.located(name)
-
-    def other_outputs(self, suffixes: Sequence[str]) -> dict[str, OutputFolder]:
-        """By the name of its row, each folder of another tool's output."""
-        folders, task = self.evaluation.outputs, self.recipe["task"]
-        return {name: OutputFolder(self.located(folders[name]), suffixes, task) for name in folders}
-
     def plugin(self, reference: str) -> Plugin:
         """The user's own `module:name`, sought beside the recipe and in the current folder too."""
         return Plugin.find(reference, [self.recipe_path.parent, Path()])
@@ -74,9 +67,17 @@ class Run:
         raise InputError(f"{name}: no such file or folder in {places}")
 
     def settings(self, kind: type[Settings]) -> Settings:
-        """The recipe, less the keys that all tasks share, as the dataclass `kind`."""
-        own = {key: value for key, value in self.recipe.items() if key not in _SHARED_KEYS}
-        return settings_from(kind, own, str(self.recipe_path), also=_SHARED_KEYS)
+        return settings_from(kind, self.recipe, str(self.recipe_path))
+
+    def allowance(self) -> float:
+        """`--memory`, or else this process's share of half of the machine that it runs on."""
+        if self.memory is not None:
+            return self.memory
+        return machine_bytes() / 2 / ((os.cpu_count() or 1) if self.scheduler else self.jobs)
+
+    def held(self, values: Iterable[Value]) -> list[Value]:
+        """With those of their arrays that exceed the allowance mapped from the cache's disk."""
+        return list(map(Overflow(self.allowance(), self.cache).hold, values))
 
     def provenance(self, data: dict[str, Any]) -> dict[str, Any]:
         """The record that goes into the model and the results; `data` describes each corpus."""

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mircrf.experiments import plots as experiment_plots
-from mircrf.experiments.figures import Confusion, Curve, Weights
+from mircrf.experiments.figures import plot_scores
 from mircrf.experiments.results import Results
 from mircrf.io.documents import csv_text, one_line
 from mircrf.storage.atomic import write_text
@@ -93,12 +92,6 @@ def _plot(results: Results, folder: Path, suffix: str) -> None:
         if measure in row.measures
     }
     if scores:
-        experiment_plots.plot_scores(path("scores"), measure + unit, scores)
+        plot_scores(path("scores"), measure + unit, scores)
     for figure in results.figures:
-        match figure:
-            case Confusion(name, labels, counts):
-                experiment_plots.plot_confusion(path(name), name, labels, counts)
-            case Curve(name, x_label, y_label, x, series):
-                experiment_plots.plot_curves(path(name), name, (x_label, y_label), x, series)
-            case Weights(name, rows, columns, values):
-                experiment_plots.plot_weights(path(name), name, rows, columns, values)
+        figure.plot(path(figure.name))

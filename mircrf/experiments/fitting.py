@@ -9,7 +9,6 @@ import numpy as np
 from mircrf.crf import MEMM, ChainCRF, LogisticRegression, Shards
 from mircrf.experiments.cache import Entry, cached, content_digest
 from mircrf.experiments.context import Run
-from mircrf.experiments.memory import allowance
 from mircrf.parallel.workers import Workers
 
 Part = tuple[Any, Any]  # X and y
@@ -34,7 +33,7 @@ def fit_on_workers(
     replays its steps from disk, and ends just where it would have.
     """
     run.cache.mkdir(parents=True, exist_ok=True)
-    shards = Shards(model, load, partial(allowance, run), run.cache)
+    shards = Shards(model, load, run.allowance, run.cache)
     key = None if checkpoint is None else content_digest(checkpoint)
     with workers.resident(shards, parts) as evaluate_parts:
 

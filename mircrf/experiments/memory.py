@@ -1,28 +1,27 @@
 """How many bytes of features a process may hold, and what to do with the rest."""
 
+import copy
 import os
 import tempfile
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mircrf.errors import MircrfError
-from mircrf.experiments.context import Run
 
 _ASSUMED_BYTES = 8e9  # where the system does not say
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
-def allowance(run: Run) -> float:
-    """`--memory`, or else this process's share of half of the machine that it runs on."""
-    if run.memory is not None:
-        return run.memory
+def machine_bytes() -> float:
     total = _ASSUMED_BYTES
     with suppress(AttributeError, OSError, ValueError):
         total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         total = min(total, int(_CONTAINER_LIMIT.read_bytes()))
-    return total / 2 / ((os.cpu_count() or 1) if run.scheduler else run.jobs)
+    return total
 
 
 class Overflow:
@@ -34,8 +33,20 @@ class Overflow:
         self._room, self._folder = room, folder
         self._free: np.ndarray = np.empty(0, np.uint8)
 
-    def hold(self, array: np.ndarray) -> np.ndarray:
-        if array.nbytes <= self._room:
+    def hold(self, value: Any) -> Any:
+        """An array, or tuples, lists and dataclasses that have arrays in them."""
+        if isinstance(value, np.ndarray):
+            return self._hold_array(value)
+        if isinstance(value, tuple | list):
+            return getattr(value, "_make", type(value))(map(self.hold, value))
+        if is_dataclass(value):
+            value = copy.copy(value)
+            for name in (field.name for field in fields(value)):
+                object.__setattr__(value, name, self.hold(getattr(value, name)))
+        return value
+
+    def _hold_array(self, array: np.ndarray) -> np.ndarray:
+        if array.nbytes <= max(self._room, 0) or array.dtype.hasobject:
             self._room -= array.nbytes
             return array
         size = -(-array.nbytes // 16) * 16  # keeps the next one aligned
@@ -47,6 +58,7 @@ class Overflow:
 
     def _mapping(self, size: int) -> np.ndarray:
         try:
+            self._folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryFile(dir=self._folder) as file:
                 if hasattr(os, "posix_fallocate"):  # or a full disk would be a crash
                     os.posix_fallocate(file.fileno(), 0, size)

@@ -1,7 +1,7 @@
-"""Reading a TOML recipe into dataclasses, refusing whatever they do not name."""
+"""Finding a TOML recipe, changing it by `--set`, and reading it into dataclasses."""
 
+import copy
 import dataclasses
-import difflib
 import re
 import tomllib
 import types
@@ -10,7 +10,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from mircrf.errors import InputError
+from mircrf.errors import InputError, suggestion
 from mircrf.io.text import read_text
 
 FORMAT_VERSION = 1
@@ -56,21 +56,13 @@ def summary(path: Path) -> str:
     return re.split(r"[.:](?: |$)", text)[0]
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about a `word` that is none of the `choices`."""
-    close = difflib.get_close_matches(word, choices := list(choices), n=1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
-
-
-def settings_from(
-    kind: type[Settings], table: Any, place: str, also: Iterable[str] = ()
-) -> Settings:
-    """Build the dataclass `kind`. Errors name the table as `place`, and may suggest `also`."""
+def settings_from(kind: type[Settings], table: Any, place: str) -> Settings:
+    """Build the dataclass `kind`. Errors name the table as `place`."""
     if not isinstance(table, dict):
         raise InputError(f"{place}: expected a table, not {table!r}")
     hints = get_type_hints(kind)
     for key in sorted(table.keys() - hints.keys()):
-        raise InputError(f"{place}: unknown key {key!r}; {suggestion(key, [*hints, *also])}")
+        raise InputError(f"{place}: unknown key {key!r}; {suggestion(key, hints)}")
     for field in dataclasses.fields(kind):  # type: ignore[arg-type]
         required = field.default is field.default_factory is dataclasses.MISSING
         if required and field.name not in table:
@@ -110,3 +102,48 @@ def _checked(hint: Any, value: Any, place: str) -> Any:
     if hint in (int, float) and not 0 <= value < float("inf"):
         raise InputError(f"{place}: must be finite and not negative")
     return hint(value)
+
+
+def with_overrides(recipe: dict[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
+    """A key is a dotted path. In a list of tables, a step is a table's name or its number from 1.
+
+    The keys are checked later, with those of the file.
+    """
+    recipe = copy.deepcopy(recipe)
+    for override in overrides:
+        key, equals, text = (part.strip() for part in override.partition("="))
+        *steps, last = key.split(".")
+        place = f"--set {override}"
+        if not (equals and last and all(steps)):
+            raise InputError(f"{place}: expected KEY=VALUE, as in model.l2=3")
+        if key == "format_version":
+            raise InputError(f"{place}: the format of a recipe cannot be changed")
+        table: Any = recipe
+        for step in steps:
+            is_list = isinstance(table, list)
+            table = table[_position(table, step, place)] if is_list else table.setdefault(step, {})
+            if not isinstance(table, dict | list):
+                raise InputError(f"{place}: {step} is not a table")
+        table[_position(table, last, place) if isinstance(table, list) else last] = _value(text)
+    return recipe
+
+
+def _position(items: list[Any], step: str, place: str) -> int:
+    names = {str(n + 1): n for n in range(len(items))}
+    for n, item in enumerate(items):
+        if isinstance(item, dict) and "name" in item:
+            names[str(item["name"])] = n
+    if step not in names:
+        raise InputError(f"{place}: the list has no entry {step!r}; {suggestion(step, names)}")
+    return names[step]
+
+
+def _value(text: str) -> Any:
+    """TOML where it is that. Otherwise text, which needs no quotes, not even in a list."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if text.startswith("[") and text.endswith("]"):
+            return [_value(item.strip()) for item in text[1:-1].split(",")]
+        return text
+    return value if isinstance(value, str | int | float | list | dict) else text  # no dates

@@ -13,16 +13,21 @@ from mircrf.experiments.statistics import bootstrap_interval, sign_flip_test
 from mircrf.storage.atomic import write_text
 
 FORMAT_VERSION = 1
+_SAVED = ("id", "group", "weight", "scores")
 
 
 @dataclass(frozen=True)
 class ScoredTrack:
-    """`weight` is the track's share in a mean, such as its duration. Shares run from 0 to 1."""
+    """`weight` is the track's share in a mean, such as its duration. Shares run from 0 to 1.
+
+    `details` are for the study's report, and are not saved.
+    """
 
     id: str
     group: str
     weight: float
     scores: dict[str, float]
+    details: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Row:
     system: str
     tracks: Sequence[ScoredTrack]
     skipped: Sequence[str] = ()
+    is_ours: bool = False  # the row that the others of its data are tested against
 
     def mean(self, measure: str) -> float:
         totals, weights = self._by_group(measure)
@@ -87,8 +93,7 @@ class Results:
     decimals
         The measures that are not percentages, each with the places to show.
     skipped
-        By data, the ids of the tracks that could not be used. By default, the lists that the
-        provenance has as ``data[name]["skipped"]``.
+        By data, the ids of the tracks that could not be used.
     """
 
     task: str
@@ -98,7 +103,7 @@ class Results:
     rows: Sequence[Row]
     diagnostics: dict[str, Any] | None = None
     decimals: Mapping[str, int] = field(default_factory=dict)
-    skipped: Mapping[str, Sequence[str]] | None = None
+    skipped: Mapping[str, Sequence[str]] = field(default_factory=dict)
     figures: Sequence[Figure] = ()
 
     def table(self) -> tuple[list[str], list[list[str]]]:
@@ -122,10 +127,7 @@ class Results:
         return header, lines
 
     def ours(self, data: str) -> Row | None:
-        """The row called "crf", or else the last whose name starts or ends so."""
-        rows = {row.system: row for row in self.rows if row.data == data}
-        names = [name for name in rows if "crf" in (name[:3], name[-3:])]
-        return rows.get("crf") or (rows[names[-1]] if names else None)
+        return next((row for row in self.rows if row.data == data and row.is_ours), None)
 
     def lead(self, row: Row, measure: str) -> Lead | None:
         """By how much our system's score exceeds that of `row`."""
@@ -159,15 +161,11 @@ class Results:
             "compared_with": ours.system if ours and any(leads.values()) else None,
             "paired": {measure: asdict(lead) for measure, lead in leads.items() if lead},
             "skipped": self.skipped_in(row),
-            "tracks": [asdict(track) for track in row.tracks],
+            "tracks": [{name: getattr(t, name) for name in _SAVED} for t in row.tracks],
         }
 
     def _skipped(self) -> dict[str, list[str]]:
-        skipped = self.skipped
-        if skipped is None:
-            records = self.provenance.get("data", {}).items()
-            skipped = {name: r.get("skipped", ()) for name, r in records if isinstance(r, dict)}
-        return {name: list(ids) for name, ids in skipped.items() if ids}
+        return {name: list(ids) for name, ids in self.skipped.items() if ids}
 
     def _line(self, row: Row) -> list[str]:
         first, *others = (

@@ -1,30 +1,28 @@
-"""Run a recipe: hand it to its task, then save the results."""
+"""Run a recipe, or one made for a user's folder, through its task's study."""
 
 import shutil
+import tempfile
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-from mircrf.errors import InputError
+from mircrf.errors import InputError, suggestion
 from mircrf.experiments.context import Run
 from mircrf.experiments.exports import export
-from mircrf.experiments.overrides import with_overrides
-from mircrf.experiments.recipe import find_recipe, read_recipe, shipped_recipes, suggestion
+from mircrf.experiments.recipe import (
+    FORMAT_VERSION,
+    find_recipe,
+    read_recipe,
+    shipped_recipes,
+    with_overrides,
+)
 from mircrf.experiments.results import Results
-from mircrf.storage.atomic import check_writable
-
-# Each module has `run_experiment(run: Run) -> Results`, which also saves its model, and
-# `EVALUATION`, the keys of a recipe's `[evaluation]` table that it honours.
-_EXPERIMENTS = {
-    "alignment": "mircrf.experiments.alignment.experiment",
-    "beats": "mircrf.experiments.beats.experiment",
-    "chords": "mircrf.experiments.chords.experiment",
-    "emotion": "mircrf.experiments.emotion.experiment",
-    "harmony": "mircrf.experiments.harmony.experiment",
-    "instruments": "mircrf.experiments.instruments.experiment",
-    "tags": "mircrf.experiments.tags.experiment",
-    "trees": "mircrf.experiments.trees.experiment",
-}
+from mircrf.experiments.runner import run_study
+from mircrf.storage.atomic import check_writable, write_bytes
+from mircrf.tasks import TASKS
 
 
 def run_recipe(
@@ -43,8 +41,8 @@ def run_recipe(
     path = find_recipe(path)
     recipe = with_overrides(read_recipe(path), overrides)
     task = str(recipe.get("task", ""))
-    if task not in _EXPERIMENTS:
-        raise InputError(f"{path}: unknown task {task!r}; {suggestion(task, _EXPERIMENTS)}")
+    if task not in TASKS:
+        raise InputError(f"{path}: unknown task {task!r}; {suggestion(task, TASKS)}")
     if data is None and not _is_demo(path, task):
         raise InputError(f"{path.stem} needs --data DIR, the folder where its paths start")
     if data is not None and not data.is_dir():
@@ -55,11 +53,41 @@ def run_recipe(
     data = data or _demo_corpus(task, cache)
     if scheduler:  # its workers have a current folder of their own
         path, data, cache = path.absolute(), data.absolute(), cache.absolute()
-    run = Run(path, recipe, data, output, cache, jobs, scheduler, memory)
-    experiment = import_module(_EXPERIMENTS[task])
-    _check_evaluation(run, task, getattr(experiment, "EVALUATION", ()))
-    results: Results = experiment.run_experiment(run)
+    results = _run(Run(path, recipe, data, output, cache, jobs, scheduler, memory))
     export(results, output, plots)
+    return results
+
+
+def train_on_folder(
+    task: str, folder: Path, output: Path, *tables: dict[str, Any], jobs: int = 1
+) -> Results:
+    """Run a recipe of these `tables` on a user's folder, and keep only its model.
+
+    Of several recipes, the one whose model has the highest sum of the table's measures is kept.
+    """
+
+    def merit(results: Results) -> float:
+        ours = [row for row in results.rows if row.is_ours][:1]
+        return sum(row.mean(m) for row in ours for m in results.headline if m in row.measures)
+
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    with tempfile.TemporaryDirectory() as scratch:
+        runs = []
+        for number, own in enumerate(tables):
+            recipe = {"format_version": FORMAT_VERSION, "task": task, **own}
+            place = Path(scratch, str(number))
+            with warnings.catch_warnings(action="ignore" if number else None):  # they are the same
+                runs.append(_run(Run(folder, recipe, folder, place, Path(scratch), jobs)))
+        best = max(runs, key=merit)
+        assert best.model
+        write_bytes(output, best.model.read_bytes())
+    return replace(best, model=output)
+
+
+def _run(run: Run) -> Results:
+    study = import_module(f"mircrf.tasks.{run.recipe['task']}.study").STUDY
+    results = run_study(study(run))
     shutil.rmtree(run.checkpoints, ignore_errors=True)
     return results
 
@@ -80,10 +108,3 @@ def _demo_corpus(task: str, cache: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     import_module(f"mircrf.tasks.{task}.demo").write(folder)
     return folder
-
-
-def _check_evaluation(run: Run, task: str, honoured: Sequence[str]) -> None:
-    for key in run.evaluation.keys_in_use():
-        if key not in honoured:
-            others = f"; it has {', '.join(honoured)}" if honoured else ""
-            raise InputError(f"{run.recipe_path}: evaluation: {task} has no {key!r}{others}")

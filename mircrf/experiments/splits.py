@@ -2,8 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -11,19 +10,6 @@ import numpy as np
 from mircrf.errors import InputError
 
 Item = TypeVar("Item")
-
-
-@dataclass(frozen=True)
-class Split:
-    """Shares of the groups: for networks, for the CRF above them, and for scoring."""
-
-    pretrain: float = 0.0
-    train: float = 0.0
-    test: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not 0 < self.pretrain + self.train + self.test <= 1 + 1e-9:
-            raise InputError("the shares must sum to more than 0 and at most 1")
 
 
 def stable_seed(*parts: object) -> int:
@@ -70,3 +56,26 @@ def first_groups(
     shuffled = sorted(set(groups), key=lambda group: stable_seed(seed, "curve", group))
     kept = set(shuffled[: max(round(share * len(shuffled)), 1)])
     return [item for item, group in zip(items, groups, strict=True) if group in kept]
+
+
+def best_l2(
+    merit: Callable[[float, list[Item], list[Item]], float],
+    penalties: Sequence[float],
+    items: Sequence[Item],
+    groups: Sequence[str],
+    folds: int,
+    seed: int,
+    mapper: Callable[..., Iterator[float]] = map,
+) -> float:
+    """The penalty with the highest `merit(l2, training, held_out)` over folds of the `items`.
+
+    Folds count by their number of items, and a tie goes to the stronger penalty.
+    """
+    if len(totals := dict.fromkeys(sorted(penalties), 0.0)) == 1:
+        return penalties[0]
+    splits = cross_validation(items, groups, folds, seed)
+    trials = [(l2, fold) for l2 in totals for fold in range(folds)]
+    values = mapper(lambda trial: merit(trial[0], *splits[trial[1]]), trials)
+    for (l2, fold), value in zip(trials, values, strict=True):
+        totals[l2] += -np.inf if np.isnan(value) else value * len(splits[fold][1])
+    return max(totals, key=lambda l2: (totals[l2], l2))

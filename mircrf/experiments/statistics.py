@@ -1,4 +1,7 @@
-"""Intervals and tests. Their unit is the group, as an artist's tracks are not independent."""
+"""Intervals, tests and calibration. A test's unit is the group, such as an artist's tracks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,3 +29,37 @@ def sign_flip_test(differences: np.ndarray) -> float:
         flips[0] = 0  # what was observed counts too, so p is never 0
     sums = np.abs(differences.sum() - 2 * np.einsum("ij,j->i", flips, differences))
     return float(np.mean(sums >= sums[0] - _TIE * np.abs(differences).sum()))
+
+
+def pseudo_values(
+    measure: Callable[[np.ndarray], Mapping[str, float]], count: int
+) -> list[dict[str, float]]:
+    """What each of `count` tracks adds to `measure(indices)`, found by leaving it out.
+
+    Their mean is the measure of all the tracks, and their spread is its uncertainty, so means,
+    intervals and paired tests work on them as on any score.
+    """
+    everything = np.arange(count)
+    whole = measure(everything)
+    if count < 2:
+        return [dict(whole)] * count
+    without = [measure(np.delete(everything, index)) for index in range(count)]
+    values = np.array([[part.get(name, whole[name]) for name in whole] for part in without])
+    shares = np.array(list(whole.values())) + (count - 1) * (values.mean(axis=0) - values)
+    return [dict(zip(whole, row, strict=True)) for row in shares.tolist()]
+
+
+def calibration(pairs: Any, bounds: Sequence[float], unit: str) -> list[dict[str, float]]:
+    """From pairs of confidence and 0 or 1: each band's count, mean confidence and share right."""
+    confidence, right = np.reshape(pairs, (-1, 2)).T
+    bands = np.digitize(confidence, bounds)
+    return [
+        {unit: int(m.sum()), "confidence": confidence[m].mean(), "right": right[m].mean()}
+        for m in (bands == band for band in np.unique(bands))
+    ]
+
+
+def calibration_error(bands: Sequence[Mapping[str, float]], unit: str) -> float | None:
+    """The mean gap between confidence and accuracy, over the bands of `calibration`."""
+    gaps = sum(band[unit] * abs(band["confidence"] - band["right"]) for band in bands)
+    return float(gaps / sum(band[unit] for band in bands)) if bands else None

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mircrf.experiments.alignment import fitting
+from mircrf.experiments.beats import experiment
 
 from mircrf import InputError, MircrfWarning
 from mircrf.corpora.registry import DATASETS
-from mircrf.experiments.alignment import fitting
-from mircrf.experiments.beats import experiment
 from mircrf.experiments.run import run_recipe
 from mircrf.storage.atomic import write_text
 from mircrf.synthesis import songs

@@ -5,9 +5,9 @@ from pathlib import Path
 import jams
 import numpy as np
 import pytest
+from mircrf.experiments.emotion.experiment import train
 
 from mircrf import InputError, track_emotion
-from mircrf.experiments.emotion.experiment import train
 from mircrf.experiments.run import run_recipe
 from mircrf.features.mood import COLUMNS, HARMONY_COLUMNS, mood_frames
 from mircrf.io.ratings import rating_table, ratings_in

@@ -7,12 +7,12 @@ import sys
 
 import numpy as np
 import pytest
+from mircrf.experiments.chords import trials
 from typer.testing import CliRunner
 
 from mircrf import InputError, MircrfError, MircrfWarning, transcribe_chords
 from mircrf.cli.app import make_app
 from mircrf.crf import Shards
-from mircrf.experiments.chords import trials
 from mircrf.experiments.recipe import shipped_recipes
 from mircrf.experiments.run import run_recipe
 from mircrf.features.chords import ChordFeatures

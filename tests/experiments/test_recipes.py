@@ -3,10 +3,10 @@ import re
 from dataclasses import replace
 
 import pytest
-
-from mircrf import InputError, MircrfWarning, transcribe_chords
 from mircrf.experiments.chords import preparation
 from mircrf.experiments.chords.experiment import Recipe
+
+from mircrf import InputError, MircrfWarning, transcribe_chords
 from mircrf.experiments.context import Run
 from mircrf.experiments.recipe import read_recipe
 from mircrf.experiments.results import Row, ScoredTrack

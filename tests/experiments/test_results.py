@@ -4,15 +4,15 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from mircrf.experiments.evaluation import Evaluation
 from scipy import stats
 
 from mircrf import InputError
 from mircrf.experiments.cache import cached, content_digest, entry_path
-from mircrf.experiments.evaluation import Evaluation
 from mircrf.experiments.exports import export, latex, markdown
 from mircrf.experiments.figures import Confusion, Curve, Weights
 from mircrf.experiments.memory import Overflow
-from mircrf.experiments.overrides import with_overrides
+from mircrf.experiments.recipe import with_overrides
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.splits import cross_validation, first_groups, fold_of
 from mircrf.experiments.statistics import sign_flip_test

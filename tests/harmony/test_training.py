@@ -14,16 +14,15 @@ from mircrf.corpora.registry import (
     Use,
     usable_items,
 )
-from mircrf.experiments.harmony import chordify
-from mircrf.experiments.harmony.matching import matched
 from mircrf.experiments.run import run_recipe
 from mircrf.io.scores import read_score
 from mircrf.music.passage import Passage
 from mircrf.storage.archive import read_archive, write_archive
+from mircrf.tasks.harmony import baselines as chordify
 from mircrf.tasks.harmony import demo
 from mircrf.tasks.harmony.evaluation import score_analysis
 from mircrf.tasks.harmony.model import SHIPPED_MODEL, load_model, observe
-from mircrf.tasks.harmony.training import Example, FeatureSettings
+from mircrf.tasks.harmony.training import Example, FeatureSettings, matched
 from tests.harmony.scores import LABELS, block, cadence_bars, midi, musicxml
 
 HARMONY = Use("harmony", ())

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mircrf.experiments.instruments import experiment
 
 from mircrf import InputError, MircrfWarning, classify_instruments
-from mircrf.experiments.instruments import experiment
 from mircrf.experiments.run import run_recipe
 from mircrf.io.audio import load_audio
 from mircrf.storage.archive import read_archive, write_archive

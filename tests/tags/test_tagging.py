@@ -5,13 +5,13 @@ from pathlib import Path
 import jams
 import numpy as np
 import pytest
+from mircrf.experiments.tags.experiment import train
+from mircrf.experiments.tags.scoring import areas
 from sklearn.metrics import roc_auc_score
 
 from mircrf import InputError, MircrfWarning, predict_tags
-from mircrf.experiments.jackknife import pseudo_values
 from mircrf.experiments.run import run_recipe
-from mircrf.experiments.tags.experiment import train
-from mircrf.experiments.tags.scoring import areas
+from mircrf.experiments.statistics import pseudo_values
 from mircrf.synthesis.moods import RATE, bar_of
 from mircrf.synthesis.sines import ORGAN, PIANO, synthesise
 from mircrf.tasks.tags.model import FEW_TAGS, fit_model

@@ -94,7 +94,7 @@ def command(
 
 
 def _with_functions(model: Path | None, references: list[str]) -> "ChordModel":
-    from mircrf.experiments.plugins import Plugin
+    from mircrf.io.plugins import Plugin
     from mircrf.tasks.chords.model import load_model
 
     loaded = load_model(model, {name: Plugin.find(name, [Path()]) for name in references})
@@ -133,7 +133,6 @@ def train(
     ] = None,
 ) -> None:
     """Adapt the chord model to your recordings, and report accuracy before and after."""
-    from mircrf.experiments.chords.adaptation import adapt
-    from mircrf.tasks.chords.model import load_model
+    from mircrf.tasks.chords import study
 
-    train_and_report("chords", partial(adapt, load_model(model), folder), folder, output, [model])
+    train_and_report("chords", partial(study.train, folder, model), folder, output, [model])

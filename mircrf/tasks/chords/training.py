@@ -56,7 +56,8 @@ class NetworkSettings:
 class ModelSettings:
     type: Literal["chain"] = "chain"
     vocabulary: Literal["majmin", "sevenths", "full"] = "full"
-    l2: float = 10.0
+    l2: float = 10.0  # the pull towards the starting weights
+    adapt: bool = False  # start from the CRF of `evaluation.model`, and keep all else of it
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def train(
     jobs: Jobs = 1,
 ) -> None:
     """Learn valence and arousal from your ratings, and report held-out accuracy."""
-    from mircrf.experiments.emotion.experiment import train as train_on_folder
+    from mircrf.tasks.emotion import study
 
-    fit = partial(train_on_folder, folder, labels, jobs=jobs)
+    fit = partial(study.train, folder, labels, jobs=jobs)
     train_and_report("emotion", fit, folder, output, [labels])

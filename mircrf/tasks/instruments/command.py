@@ -83,6 +83,6 @@ def train(
     jobs: Jobs = 1,
 ) -> None:
     """Learn your own instruments, and report accuracy on recordings that were held out."""
-    from mircrf.experiments.instruments.own_folder import train_on_folder
+    from mircrf.tasks.instruments import study
 
-    train_and_report("instruments", partial(train_on_folder, folder, jobs=jobs), folder, output)
+    train_and_report("instruments", partial(study.train, folder, jobs=jobs), folder, output)

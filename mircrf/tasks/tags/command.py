@@ -68,7 +68,7 @@ def train(
     jobs: Jobs = 1,
 ) -> None:
     """Learn your tags from your recordings, and report held-out accuracy."""
-    from mircrf.experiments.tags.experiment import train as train_on_folder
+    from mircrf.tasks.tags import study
 
-    fit = partial(train_on_folder, folder, labels, jobs=jobs)
+    fit = partial(study.train, folder, labels, jobs=jobs)
     train_and_report("tags", fit, folder, output, [labels])

@@ -1,1 +1,0 @@
-"""The recipe for emotion, which `mircrf train emotion` runs on a folder."""

@@ -1,1 +1,0 @@
-"""The experiment of a harmony recipe."""

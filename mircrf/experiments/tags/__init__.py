@@ -1,1 +1,0 @@
-"""The recipe for tags, which `mircrf train tags` runs on a folder."""

@@ -1,1 +1,0 @@
-"""The recipe for harmony trees."""
