@@ -2,7 +2,7 @@
 
 import os
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -93,13 +93,32 @@ def features_of(
     audio: Audio, sr: float | None, front_end: FrontEnd[Features], **options: Any
 ) -> tuple[Features, float]:
     """The features, which must not be changed, and the duration in seconds."""
+
+    def extract() -> tuple[Features, float]:
+        samples = samples_of(audio, front_end.rate, sr)
+        return front_end(samples, **options), len(samples) / front_end.rate
+
+    _check_rate(audio, sr)
+    return remembered(audio, (front_end.key, *options.items()), extract)
+
+
+def remembered(audio: Audio, key: Hashable, make: Callable[[], Features]) -> Features:
+    """What `make` gives, computed once for a `Sound`."""
+    known = audio._features if isinstance(audio, Sound) else {}
+    if key not in known:
+        known[key] = make()
+    return known[key]
+
+
+def as_sound(audio: Audio, sr: float | None = None) -> Sound:
+    """For a task that reads a recording more than once."""
+    _check_rate(audio, sr)
+    return audio if isinstance(audio, Sound) else Sound(audio, sr)
+
+
+def _check_rate(audio: Audio, sr: float | None) -> None:
     if isinstance(audio, Sound) and sr is not None:
         raise InputError(f"{name_of(audio)}: sr is for arrays; a Sound knows its own sample rate")
-    known = audio._features if isinstance(audio, Sound) else {}
-    if (key := (front_end.key, *options.items())) not in known:
-        samples = samples_of(audio, front_end.rate, sr)
-        known[key] = front_end(samples, **options), len(samples) / front_end.rate
-    return known[key]
 
 
 def name_of(audio: Audio) -> str:

@@ -1,4 +1,5 @@
-"""The tasks, each a folder on the shared parts. None imports another.
+"""The tasks, each a folder on the shared parts. A CRF takes another task's results as plain
+values: only a task's analysis, command and training files import another task.
 
 The commands and the runner look for these in a folder:
 

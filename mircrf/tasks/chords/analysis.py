@@ -4,13 +4,13 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.chords import ChordFeatures
-from mircrf.features.sound import Audio, features_of, title_of
+from mircrf.features.sound import Audio, Sound, features_of, remembered, title_of
 from mircrf.io.segments import checked_chords, read_chords
 from mircrf.music.chord import Chord, parse_harte
 from mircrf.music.key import Key
@@ -85,6 +85,25 @@ def transcribe_chords(
     >>> chords.save("song.lab")
     """
     return Transcriber(model, vocabulary, fix, transpose, capo).transcribe(audio, sr, beats)
+
+
+class ChordEvidence(NamedTuple):
+    """What the chord model hears in each frame, for the tasks that build on it."""
+
+    features: ChordFeatures
+    marginals: np.ndarray  # (frames, states)
+    change: np.ndarray  # (frames,): the feature that speaks for a change of chord
+
+    @classmethod
+    def of(cls, features: ChordFeatures, model: ChordModel | None = None) -> "ChordEvidence":
+        allowed = allowed_mask(features.silent, [])
+        return cls(features, *posteriors(model or load_model(), features, allowed))
+
+
+def chord_evidence(sound: Sound) -> ChordEvidence:
+    """By the shipped model, once for a recording."""
+    features = features_of(sound, None, load_model().front_end)[0]
+    return remembered(sound, "chord evidence", lambda: ChordEvidence.of(features))
 
 
 class Transcriber:
