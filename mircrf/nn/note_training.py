@@ -12,13 +12,7 @@ from scipy.optimize import minimize
 from mircrf.errors import InputError
 from mircrf.features.semitones import LOWEST_PITCH, Spectra, seconds_frame
 from mircrf.music.note import Note
-from mircrf.nn.note_network import (
-    PITCH_COUNT,
-    Planes,
-    layer_outputs,
-    sigmoid,
-    weight_shapes,
-)
+from mircrf.nn.note_network import PITCH_COUNT, Planes, layer_outputs, sigmoid, weight_shapes
 from mircrf.storage.model_file import Arrays
 
 _ONSET_SPREAD = 1.5  # frames from an onset at which its target has fallen to zero

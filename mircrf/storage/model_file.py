@@ -98,6 +98,7 @@ def decode(kind: Any, header: Any, arrays: Arrays) -> Any:
     if origin in (Union, UnionType):
         if NoneType in options:
             return None if header is None else decode(options[0], header, arrays)
+        # Of several dataclasses, it is the one whose fields were stored.
         names = {*header, *(path.partition("/")[0] for path in arrays)}
         best = min(options, key=lambda option: len(names ^ {one.name for one in fields(option)}))
         return decode(best, header, arrays)

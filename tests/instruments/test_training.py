@@ -102,7 +102,7 @@ def test_a_network_learns_in_pytorch_what_it_knows_in_numpy(corpus, tmp_path):
 def test_stored_models_give_their_stored_answers(name):
     model = load_model(STORED / f"{name}.model")
     opinions = model.posteriors(
-        model.front_end(load_audio(DEMO, None, rate=16000, **model.encoder.needs))
+        model.front_end(load_audio(DEMO, None, rate=16000), **model.encoder.needs)
     )
     expected = json.loads((STORED / "answers.json").read_text())[name]
     assert opinions.probabilities.mean(axis=0) == pytest.approx(expected["mean"], abs=0.01)

@@ -70,6 +70,13 @@ def test_a_released_model_is_saved_whole_in_a_later_format(task, name, tmp_path)
         read_archive(tmp_path / "new", kind=f"{task} model", version=1 + (task == "chords"))
 
 
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/storage/stored/*")), ids=lambda p: p.name)
+def test_files_of_later_formats_hold_the_same_models(path):
+    """Each is one of `RELEASED` as it was saved again. Add one for a new format; replace none."""
+    task = path.name.partition("-")[0]
+    assert_same(load(task, path), load(task, stored(RELEASED[task])))
+
+
 @pytest.mark.filterwarnings("ignore:.*does not seem")
 @pytest.mark.parametrize("task", ANALYSES)
 def test_each_model_gets_the_front_end_that_it_was_fitted_on(task, tmp_path, monkeypatch):

@@ -6,10 +6,7 @@ import warnings
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.features.semitones import (
-    FRAME_RATE,
-    frame_seconds,
-)
+from mircrf.features.semitones import FRAME_RATE, frame_seconds
 from mircrf.features.sound import Audio, features_of, name_of
 from mircrf.io.scores import read_score
 from mircrf.nn.note_network import Activations, activations, sigmoid

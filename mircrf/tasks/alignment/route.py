@@ -22,6 +22,8 @@ _BEAM, _WIDTH = 60.0, 800
 _TRIAL_FRAMES, _TRIAL_KEYS = 500, 3
 _WRITTEN_KEY_BONUS = 0.02  # a frame
 _CONVINCING_FIT = 0.6  # a frame; right keys score about 0.9, and wrong ones 0.3
+
+# Dropping the ends of a route that were not played, though the search found them cheapest
 _AUDIBLE = 0.1
 _ATTACK_LAGS, _SUSTAIN_LAG = (0, 1, 2, 4), 8  # frames
 _SHORTEST_STRETCH = 8  # states; fewer say too little

@@ -6,11 +6,7 @@ from collections import Counter
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.features.rhythm import (
-    FRAME_RATE,
-    RhythmFeatures,
-    seconds_of,
-)
+from mircrf.features.rhythm import FRAME_RATE, RhythmFeatures, seconds_of
 from mircrf.features.sound import Audio, features_of, name_of
 from mircrf.music.beat import Beat
 from mircrf.storage.atomic import PathLike

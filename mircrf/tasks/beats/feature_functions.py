@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mircrf.features.rhythm import FRAME_RATE, RhythmFeatures, moving_mean
+from mircrf.features.timbre import running_peak
 from mircrf.tasks.beats.networks import Activations, broad_bands, tempo_shares
 from mircrf.tasks.beats.states import PERIODS
 
@@ -38,7 +39,7 @@ def classic_evidence(features: RhythmFeatures) -> Evidence:
     strength, bass = bands.mean(axis=1), bands[:, :2].mean(axis=1)
     curves = np.column_stack([bands, strength, features.note_onsets.mean(axis=1)])
     changes = features.changes[:, [0, 1, 5, 6]]
-    nearby = _standardised(_nearby_maximum(strength, 1)[:, None])
+    nearby = _standardised(running_peak(strength, 1)[:, None])
     accents = np.hstack([np.arcsinh(_standardised(curves)), nearby / 2, _standardised(changes) / 2])
     whole, low = _autocorrelation(strength), _autocorrelation(bass)
     tempos = [_periodicity(whole, multiple) for multiple in (1 / 4, 1 / 3, 1 / 2, 1, 2, 3, 4)]
@@ -50,7 +51,7 @@ def learned_evidence(heard: Activations) -> Evidence:
     """The frame network's beats and tempo, and the periodicity of its beats."""
     logit = heard.beat.clip(-7, 5)
     probability = 1 / (1 + np.exp(-logit))
-    accents = np.column_stack([logit / 3, 2 * probability, 2 * _nearby_maximum(probability, 2)])
+    accents = np.column_stack([logit / 3, 2 * probability, 2 * running_peak(probability, 2)])
     correlation = _autocorrelation(probability)
     tempo = moving_mean(np.exp(heard.tempo), 2 * _HOP)[::_HOP] @ tempo_shares(PERIODS).T
     tempos = [np.log(tempo + 0.01) / 4, *(_periodicity(correlation, m) for m in (1 / 2, 1, 2))]
@@ -68,10 +69,6 @@ def _evidence(accents: np.ndarray, tempos: list[np.ndarray], correlation: np.nda
 def _standardised(curves: np.ndarray) -> np.ndarray:
     centred = curves - moving_mean(curves, 2 * FRAME_RATE)
     return np.asarray(centred / np.sqrt(moving_mean(centred**2, 6 * FRAME_RATE).clip(min=0) + 1e-4))
-
-
-def _nearby_maximum(curve: np.ndarray, reach: int) -> np.ndarray:
-    return np.asarray(sliding_window_view(np.pad(curve, reach, "edge"), 2 * reach + 1).max(axis=1))
 
 
 def _autocorrelation(curve: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The feature functions of the chord CRF, and the tying that makes it the same in every key.
 
 A classic model observes chroma at three time scales. A learned one observes the networks' score
-for each state, and a little chroma, through which it can adapt to a user's recordings.
-The user's own columns, if any, follow.
+for each state, pooled over the song's repeats, and a little chroma, through which it can adapt to
+a user's recordings. The user's own columns, if any, follow.
 Either way the last column tells of harmonic change, and weighs staying on the same chord.
 """
 
@@ -40,6 +40,8 @@ _FAMILY = np.array(
     ]
 )
 _IS_CHORD = np.arange(STATE_COUNT) != NO_CHORD_STATE
+
+# Pooling repeats
 _CONTEXT = np.arange(-21, 22, 3)  # frames compared around each frame: two seconds either way
 _MOMENT = np.arange(-2, 3, 2)
 _NEAREST, _FARTHEST = 20, 2600  # frames; the limit keeps the cost linear in the length
@@ -47,6 +49,8 @@ _REPEATS = 6
 _CHANCE_LIKENESS = 0.15
 _STRENGTH = 4.0
 _FRAMES_PER_BLOCK = 256
+
+# The networks. On each root they score every type of chord, and then these.
 _BASS, _TONE, _NO_CHORD, _CHANGE = range(len(TYPES), len(TYPES) + 4)
 # Blocks at the frame rate, and at a half and an eighth of it, reach about 15 s either way.
 _LEVELS = Level(1, (1,), (1,)), Level(2, (1, 2), (1,)), Level(4, (1, 2, 4, 8))

@@ -23,17 +23,14 @@ def _from_format_1(header: Header, arrays: Arrays) -> None:
 
 
 def _from_format_2(header: Header, arrays: Arrays) -> None:
-    header["front_end"], header["own"] = (
-        header["features"] | {"name": "chords"},
-        header["functions"],
-    )
+    header["front_end"] = header["features"] | {"name": "chords"}
     levels = Level(1, (1,), (1,)), Level(2, (1, 2), (1,)), Level(4, (1, 2, 4, 8))
     names, networks = {"^chroma$": "in.across", "^bias$": "in.bias"}, []
     for n in range(header["networks"]):
         spectrum = 63 * (f"network{n}/spectrum.in" in arrays)
         trunk = Trunk(0, 34, levels, messages=6, across=2, spectrum=spectrum)
         networks.append(upgrade_network(trunk, arrays, f"network{n}", f"networks/{n}", names))
-    header["networks"] = networks
+    header["networks"], header["own"] = networks, header["functions"]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""An instrument model: its features, the hidden CRF that judges a second, and the chain above."""
+"""An instrument model: its encoder, the hidden CRF that labels a second, and the chain above."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
