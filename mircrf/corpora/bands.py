@@ -1,7 +1,6 @@
 """Whole arrangements as MIDI: RWC, Groove, Freedoom, any sequenced files, and generated grooves."""
 
 import re
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +11,7 @@ from mircrf.corpora.items import BEATS_OF_NOTES, File, Item, paired
 from mircrf.music.beat import Beat
 from mircrf.music.note import Note
 from mircrf.synthesis.grooves import groove
+from mircrf.synthesis.pieces import Style
 
 _SONGS_BEFORE_DISC = (0, 16, 32, 48, 64, 80, 90)
 _DOWNBEAT, _NO_BEAT = 384, -1
@@ -24,10 +24,7 @@ def rwc(download: Download, collections: str = "P") -> list[Item]:
     Release 2.0 has four more `collections`. A copy with none of its names may have any others.
     """
     name = rf"RWC_([{collections}]\d{{3}}[A-Z]?)"
-
-    def find(pattern: str, reader: Any) -> dict[str, File]:
-        return download.find(pattern, reader, _piece)
-
+    find = partial(download.find, key=_piece)
     audio = download.audio(r"rwc-p-m0([1-7])/(\d\d?)", _on_disc)
     audio |= download.audio(r"(?:RWC_|RM-)(P\d{3})", _piece)
     chords = find(r"N(\d{3})-M\d\d-T\d\d\.lab", readers.chords)
@@ -53,8 +50,8 @@ def rwc(download: Download, collections: str = "P") -> list[Item]:
             files[BEATS_OF_NOTES] = files["notes"].read_as(moved_to_notes, files["beats"])
         row = rows.get(piece, {})
         genre = row.get("genre", "").lower() if len(collections) > 1 else ""
-        item = Item(piece, files, {"artist": row.get("artist", "")}, genre)
-        found.append(item if row.get("genre") == "Classical" else replace(item, style="band"))
+        style: Style = "as written" if genre == "classical" else "band"
+        found.append(Item(piece, files, {"artist": row.get("artist", "")}, genre, style=style))
     return found
 
 
@@ -90,7 +87,7 @@ def _drumming(file: File) -> list[Note]:
     return [n._replace(pitch=_ROLAND_PADS.get(n.pitch, n.pitch)) for n in readers.notes(file)]
 
 
-def sequenced(download: Download) -> list[Item]:
+def midi(download: Download) -> list[Item]:
     """Any MIDI that was written on a grid, to be played as keyboard music is."""
     files = download.find(r"([^/]+?) *\.mid")
     return [Item(name, _on_a_grid(files[name]), style="classical") for name in files]
@@ -101,14 +98,12 @@ def _on_a_grid(file: File) -> dict[str, File]:
 
 
 def grooves(count: int) -> list[Item]:
-    found = []
-    for seed in range(count):
-        name = f"groove {seed}"
-        files = {
-            r: File(name, name.encode(), partial(_groove, seed, r)) for r in ("notes", "beats")
-        }
-        found.append(Item(name, files))
-    return found
+    return [Item(f"groove {seed}", _generated(seed)) for seed in range(count)]
+
+
+def _generated(seed: int) -> dict[str, File]:
+    name = f"groove {seed}"
+    return {r: File(name, name.encode(), partial(_groove, seed, r)) for r in ("notes", "beats")}
 
 
 def _groove(seed: int, role: str, _: File) -> Any:

@@ -8,7 +8,8 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby, pairwise
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from mircrf.music.segment import Segment
 _HOP = FRAME_SECONDS / 2
 _STAMPS_EARLY_BY = 0.1  # seconds, against the labels; the median of 45 songs
 _LABS = ("majmin", "majmininv", "majmin7", "majmin7inv", "full")  # the richest last
+_DECLARATION = re.compile(r"#\s*(metre):\s*(\d{1,2}/\d+)|#\s*(tonic):\s*([A-G][b#]?)?.*")
 
 
 class Chroma(NamedTuple):
@@ -49,17 +51,17 @@ class Chroma(NamedTuple):
 
 
 def billboard(download: Download) -> list[Item]:
-    chords: dict[str, File] = {}
-    chroma, repacked = {}, {}
+    chords, chroma, repacked = {}, {}, {}
     stems = [name.removesuffix(".npz") for name in download.names(".npz")]
     files = download.files(stem + suffix for stem in stems for suffix in (".npz", ".lab"))
-    for folder, slots in groupby(map(posixpath.split, stems), lambda path: path[0]):
-        rows = download.index(folder) or download.index()
-        for _, slot in slots:
-            if lab := files.get(f"{(stem := posixpath.join(folder, slot))}.lab"):
-                chords[slot] = lab.read_as(readers.chords)
-            chroma[slot] = files[f"{stem}.npz"].read_as(_repacked_chroma)
-            repacked[slot] = rows.get(slot, {}).get("group") or rows.get(slot, {}).get("artist")
+    index = cache(download.index)
+    for stem in stems:
+        folder, slot = posixpath.split(stem)
+        chroma[slot] = files[f"{stem}.npz"].read_as(_repacked_chroma)
+        if lab := files.get(f"{stem}.lab"):
+            chords[slot] = lab.read_as(readers.chords)
+        row = (index(folder) or index(".")).get(slot, {})
+        repacked[slot] = row.get("group") or row.get("artist")
     for vocabulary in _LABS:
         chords |= download.find(rf"(\d{{4}})/{vocabulary}\.lab", readers.chords)
     chroma |= download.find(r"(\d{4})/bothchroma\.csv", _chroma)
@@ -89,10 +91,9 @@ def _chroma(file: File) -> Chroma:
     for number, line in enumerate(file.text().split("\n"), start=1):
         if not line.strip(",; \t"):
             continue
+        cells = re.split("[,;\t]", line.rstrip(",; \t"))[-25:]
         try:
-            row = [
-                float(cell.strip('" ')) for cell in re.split("[,;\t]", line.rstrip(",; \t"))[-25:]
-            ]
+            row = [float(cell.strip('" ')) for cell in cells]
         except ValueError:
             row = []
         if len(row) != 25 or min(row) < 0 or not math.isfinite(sum(row)):
@@ -131,9 +132,7 @@ def _phrases(file: File) -> Iterator[tuple[_Phrase, float]]:
     declared = {"metre": "4/4", "tonic": ""}
     phrases: list[_Phrase] = []
     for number, line in enumerate(map(str.strip, file.text().split("\n")), start=1):
-        if header := re.fullmatch(
-            r"#\s*(metre):\s*(\d{1,2}/\d+)|#\s*(tonic):\s*([A-G][b#]?)?.*", line
-        ):
+        if header := _DECLARATION.fullmatch(line):
             declared[header[1] or header[3]] = header[2] or header[4] or ""
         elif timed := re.fullmatch(r"(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)(?:\s+(.*))?", line):
             phrases.append(_Phrase(float(timed[1]), timed[2] or "", **declared))

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from itertools import pairwise
+from pathlib import Path
 from statistics import mode
 from typing import Any
 
@@ -25,17 +26,14 @@ _AUGMENTED_SIXTHS = {"It": (10, 0, 4), "Gr": (10, 0, 4, 7), "Fr": (6, 10, 0, 4)}
 
 
 def bps_fh(download: Download) -> list[Item]:
-    sheets = [download.find(rf"([^/]+)/{name}\.xlsx") for name in ("chords", "dbeats", "beats")]
-    return [
-        Item(name, {"analysis": notes.read_as(_analysed, *(sheet[name] for sheet in sheets))})
-        if all(name in sheet for sheet in sheets)
-        else Item(name, {"analysis": notes.read_as(_incomplete)})
-        for name, notes in download.find(r"([^/]+)/notes\.csv").items()
-    ]
-
-
-def _incomplete(notes: File) -> None:
-    raise InputError(f"{notes.name}: needs chords.xlsx, dBeats.xlsx and beats.xlsx beside it")
+    sheets = {n: download.find(rf"([^/]+)/{n}\.xlsx") for n in ("chords", "dBeats", "beats")}
+    found = []
+    for name, notes in download.find(r"([^/]+)/notes\.csv").items():
+        # A sheet that is missing is named when the piece is read.
+        folder = Path(notes.name).parent
+        own = (sheets[n].get(name, File.at(folder / f"{n}.xlsx")) for n in sheets)
+        found.append(Item(name, {"analysis": notes.read_as(_analysed, *own)}))
+    return found
 
 
 def _analysed(
@@ -47,7 +45,8 @@ def _analysed(
         rows = _rows(chords)
         origin, end = min(starts.min(), rows[0][0]), (starts + durations).max()
         changes = [(row[0] - origin, *_reading(*row[2:7])) for row in rows]
-        bars = np.array(list(_bars(_times(downbeats), _times(beats), origin, end)))
+        firsts, every = (np.array([r[0] for r in _rows(f)], float) for f in (downbeats, beats))
+        bars = np.array(list(_bars(firsts, every, origin, end)))
     except (zipfile.BadZipFile, KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{notes.name}: not laid out as BPS-FH is ({error!r})") from error
     # Middle C is 60 in semitones and 60 in letters.
@@ -65,10 +64,6 @@ def _rows(file: File) -> list[Any]:
         raise MircrfError("reading BPS-FH needs openpyxl: pip install 'mircrf[train]'") from error
     book = openpyxl.load_workbook(io.BytesIO(file.content()), read_only=True, data_only=True)
     return [row for row in book.worksheets[0].values if row and row[0] is not None]
-
-
-def _times(file: File) -> np.ndarray:
-    return np.array([row[0] for row in _rows(file)], float)
 
 
 def _bars(

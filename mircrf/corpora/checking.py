@@ -66,9 +66,8 @@ def _record(report: Report, item: Item, use: Use, readings: dict[str, _Reading])
         if reading.error:
             report.malformed[item.id].append(reading.error)
         elif length and reading.seconds and reading.seconds > length + _OVERRUN_SECONDS:
-            report.doubts.append(
-                f"{item.id}: its {role} run to {reading.seconds:.0f} s, its audio to {length:.0f} s"
-            )
+            overrun = f"its {role} run to {reading.seconds:.0f} s, its audio to {length:.0f} s"
+            report.doubts.append(f"{item.id}: {overrun}")
     if not use.lacks(item) and item.id not in report.malformed:
         report.usable.append(item)
 

@@ -12,11 +12,12 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from mircrf.corpora import readers
-from mircrf.corpora.items import File
+from mircrf.corpora.items import File, Item
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.audio import AUDIO_SUFFIXES
 from mircrf.io.files import entries_in, open_input
@@ -28,12 +29,9 @@ _SMALL_TAR = 2**25  # which is read as it is listed, so as to be unpacked only o
 _HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/)")
 
 Key = Callable[[re.Match[str]], str]
+_FIRST_GROUP: Key = itemgetter(1)
 
 logger = logging.getLogger("mircrf")
-
-
-def _first_group(match: re.Match[str]) -> str:
-    return match[1]
 
 
 class Download:
@@ -59,20 +57,24 @@ class Download:
     def name_of(self, path: Path) -> str:
         return path.relative_to(self.folder).as_posix()
 
-    def recordings(self) -> list[Path]:
-        """They have to be unpacked."""
-        return [path for path in self._loose.values() if path.suffix.lower() in AUDIO_SUFFIXES]
+    def recordings(self) -> list[Item]:
+        """All the audio, which has to be unpacked. An id is a name less its suffix."""
+        return [
+            Item(posixpath.splitext(name)[0], {"audio": File(str(path), path, readers.audio)})
+            for name, path in self._loose.items()
+            if path.suffix.lower() in AUDIO_SUFFIXES
+        ]
 
-    def audio(self, pattern: str, key: Key = _first_group) -> dict[str, File]:
+    def audio(self, pattern: str, key: Key = _FIRST_GROUP) -> dict[str, File]:
         """Recordings by key; `pattern` leaves out their suffix."""
         found: dict[str, File] = {}
-        for path in self.recordings():
-            if match := self._match(rf"{pattern}\.\w+", self.name_of(path)):
-                found.setdefault(key(match), File(str(path), path, readers.audio))
+        for item in self.recordings():
+            if match := self._match(pattern, item.id):
+                found.setdefault(key(match), item.files["audio"])
         return found
 
     def find(
-        self, pattern: str, reader: Callable[..., Any] = File.text, key: Key = _first_group
+        self, pattern: str, reader: Callable[..., Any] = File.text, key: Key = _FIRST_GROUP
     ) -> dict[str, File]:
         """Other files by key."""
         names: dict[str, str] = {}
@@ -91,8 +93,7 @@ class Download:
     def files(self, names: Iterable[str]) -> dict[str, File]:
         """Those of these that exist."""
         wanted = set(names)
-        loose = {name: self._loose[name] for name in wanted & self._loose.keys()}
-        found = {name: File(str(path), path, File.text) for name, path in loose.items()}
+        found = {name: File.at(self._loose[name]) for name in wanted & self._loose.keys()}
         for archive in self.archives:
             start = self.name_of(archive).removesuffix(archive.name)
             if lacking := [name for name in wanted - found.keys() if name.startswith(start)]:
@@ -109,8 +110,7 @@ class Download:
         for path, own in options.items():
             for one in reversed(own):
                 # Some file systems ignore case, and so know a file by more names than we do.
-                file = File(str(one), one, File.text) if one.is_file() else None
-                if file := file or files.get(self.name_of(one)):
+                if file := File.at(one) if one.is_file() else files.get(self.name_of(one)):
                     found[path] = file
         return found
 

@@ -34,6 +34,10 @@ class File:
     needs: tuple["File", ...] = ()
 
     @classmethod
+    def at(cls, path: Path) -> "File":
+        return cls(str(path), path, cls.text)
+
+    @classmethod
     def holding(cls, name: str, value: Any) -> "File":
         """A value that has no file of its own, being part of a name or of a table."""
         text = json.dumps(value, default=lambda v: v.tolist() if type(v) is np.ndarray else repr(v))
@@ -56,18 +60,15 @@ class File:
     def rows(self, *required: str) -> list[dict[str, str]]:
         """Those below the line that names the `required` columns, by their names in lower case."""
 
-        def columns(header: Row) -> list[str]:
+        def names(header: Row) -> list[str]:
             return [re.sub(r"[\s-]+", "_", cell.lower()) for cell in header.cells]
 
-        table = find_table(
-            self.text(), self.name, lambda header: set(required) <= set(columns(header))
-        )
+        table = find_table(self.text(), self.name, lambda row: set(required) <= set(names(row)))
         if table is None:
-            names = " and ".join(map(repr, required))
-            plural = "s" * (len(required) > 1)
-            raise InputError(f"{self.name}: no line names the column{plural} {names}")
+            wanted = "s" * (len(required) > 1) + " " + " and ".join(map(repr, required))
+            raise InputError(f"{self.name}: no line names the column{wanted}")
         table.check_widths(only_warn=True)
-        keys = columns(table.header)
+        keys = names(table.header)
         return [{key: row(n) for n, key in enumerate(keys)} for row in table.rows]
 
     def sha256(self) -> bytes:

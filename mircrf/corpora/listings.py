@@ -1,22 +1,29 @@
-"""A folder of recordings, and the tables whose rows name them."""
+"""Clips that tables name and label: with tags, or with valence and arousal over time."""
 
+import re
 import unicodedata
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from mircrf.corpora import readers
-from mircrf.corpora.download import Download
+import numpy as np
+
+from mircrf.corpora.download import Download, read_packed_text
 from mircrf.corpora.items import File, Item
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.audio import AUDIO_SUFFIXES
+from mircrf.io.ratings import DIMENSIONS, rating_table, ratings_in
 from mircrf.io.tables import FILE_COLUMNS, Row, Table, find_table, key_of
 from mircrf.io.text import read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 GROUP_COLUMNS = ("group", "artist")
+_LIST_COLUMNS = ("tags", "tag", "labels", "label")
+_YES = re.compile(r"1([.,]0+)?(e[-+]?0+)?|x|y|yes|true|\N{CHECK MARK}", re.IGNORECASE)
+_NO = re.compile(r"0([.,]0+)?(e[-+]?0+)?|-|n|no|false", re.IGNORECASE)
+_ATTRIBUTE = re.compile(r"""@attribute\s+(?:'(.*)'|"(.*)"|(\S+))\s+(.*)""", re.IGNORECASE)
 
 
 def read_listing(path: Path, example: str) -> Table:
@@ -42,11 +49,9 @@ class Recordings:
     """Finds a recording by its path or name, with or without the extension, in any case."""
 
     def __init__(self, download: Download) -> None:
-        self.folder, self.paths, self.id_of = (
-            download.folder,
-            download.recordings(),
-            download.name_of,
-        )
+        self.folder, self.id_of = download.folder, download.name_of
+        self._items = {item.path: item for item in download.recordings()}
+        self.paths = list(self._items)
         if not self.paths:
             raise InputError(f"{self.folder}: no audio files in this folder")
         self._known: dict[str, set[Path]] = defaultdict(set)
@@ -55,7 +60,7 @@ class Recordings:
                 self._known[name].add(path)
 
     def item(self, path: Path, **labels: File) -> Item:
-        return Item(self.id_of(path), {"audio": File(str(path), path, readers.audio), **labels})
+        return Item(self.id_of(path), {**self._items[path].files, **labels})
 
     def named(self, row: Row, column: int | None) -> Path | None:
         if not row(column):
@@ -81,9 +86,8 @@ class Recordings:
             raise InputError(f"{table.header.place}: no row names a recording in {self.folder}")
         if lost:
             message = f"{lost[0].place}: no recording is called {lost[0](column)!r}"
-            warnings.warn(
-                f"{message}; left out {len(lost)} such row(s)", MircrfWarning, stacklevel=2
-            )
+            message += f"; left out {len(lost)} such row(s)"
+            warnings.warn(message, MircrfWarning, stacklevel=2)
         return {path: rows[path] for path in self.paths if path in rows}
 
     def warn_of_others(self, labelled: Collection[Path], what: str) -> None:
@@ -111,3 +115,155 @@ def _spellings(name: str) -> list[str]:
     # A path within the folder starts with a slash, to tell it from a name at any depth.
     names = [f"/{path}", f"/{bare}", path.name, bare.name]
     return [*names, bare.name.lstrip("0") or "0"] if bare.name.isdecimal() else names
+
+
+def tagged(download: Download, labels: Path | None, group: str | None) -> list[Item]:
+    """A table has a column of tags or a column for each tag, and may repeat a recording."""
+    recordings = Recordings(download)
+    path = labels or recordings.listing(("tags", "labels", "index"))
+    if path is None:
+        raise InputError(f"{download.folder}: expected a table of the tags, called tags.csv")
+    table = read_listing(path, "file,tags")
+    listed = table.column(_LIST_COLUMNS)
+    tags_in = _ticked(table, group) if listed is None else _listed(table, listed)
+    place, rows = placer(table, group), recordings.rows_of_each(table)
+    recordings.warn_of_others(rows, f"row in {path.name}")
+    spellings: dict[str, str] = {}
+    clips = []
+    for audio, own in rows.items():
+        typed = (" ".join(unicodedata.normalize("NFC", t).split()) for r in own for t in tags_in(r))
+        tags = {spellings.setdefault(tag.casefold(), tag) for tag in typed if tag}
+        clip = recordings.item(audio, tags=File.holding(own[0].place, tuple(sorted(tags))))
+        clips.append(place(clip, own[0]))
+    return clips
+
+
+def _listed(table: Table, column: int) -> Callable[[Row], list[str]]:
+    """In the last column, a list may run on into further cells."""
+    is_last = column == len(table.header.cells) - 1
+    if not is_last:
+        table.check_widths()
+
+    def tags_in(row: Row) -> list[str]:
+        text = ";".join(row.cells[column:]) if is_last else row(column)
+        if error := re.search(r"#(N/A|[A-Z/0]+[!?])", text):
+            raise InputError(f"{row.place}: {error[0]} is a spreadsheet's error, not a tag")
+        return re.split(r"[;,|\n]", text)
+
+    return tags_in
+
+
+def _ticked(table: Table, group: str | None) -> Callable[[Row], list[str]]:
+    """A column is a tag if what it holds is mostly yes or no; then all of it must be."""
+    table.check_widths()
+    reserved = {*FILE_COLUMNS, *GROUP_COLUMNS, "fold", key_of(group or "")}
+    tags = {}
+    for column, name in enumerate(table.header.cells):
+        filled = [row for row in table.rows if row(column)]
+        unclear = [r for r in filled if not (_YES.fullmatch(r(column)) or _NO.fullmatch(r(column)))]
+        if not name or (key_of(name) or name) in reserved or 2 * len(unclear) > len(filled):
+            continue
+        for row in unclear:
+            raise InputError(f"{row.place}: expected 1 or 0 for {name!r}, not {row(column)[:40]!r}")
+        tags[column] = name
+    if not tags:
+        wanted = "a column called tags, or a column of 1 and 0 for each tag"
+        raise InputError(f"{table.header.place}: expected {wanted}")
+    return lambda row: [name for column, name in tags.items() if _YES.fullmatch(row(column))]
+
+
+def arff(path: Path) -> list[Item]:
+    """Numeric attributes are features, and those of the type {0,1} are tags."""
+    names, is_tag, rows = [], [], []
+    for number, line in enumerate(map(str.strip, read_packed_text(path).split("\n")), start=1):
+        place = f"{path}, line {number}"
+        if attribute := _ATTRIBUTE.fullmatch(line):
+            names.append(attribute[1] or attribute[2] or attribute[3])
+            is_tag.append(re.sub(r"\s", "", attribute[4]) in ("{0,1}", "{1,0}"))
+        elif line and line[0] not in "%@":
+            row = Row(place, [cell.strip() for cell in line.split(",")])
+            if len(row.cells) != len(names):
+                raise InputError(f"{place}: expected {len(names)} values, not {len(row.cells)}")
+            rows.append(np.array([row.number(n, name) for n, name in enumerate(names)]))
+    if not rows or all(is_tag) or not any(is_tag):
+        raise InputError(f"{path}: expected ARFF with rows of numeric features and {{0,1}} tags")
+    stem, mask = path.name.partition(".")[0], np.array(is_tag)
+    clips = []
+    for number, values in enumerate(rows, start=1):
+        tags = tuple(sorted(names[column] for column in np.flatnonzero(mask & (values == 1))))
+        files = {"features": File.holding(stem, values[~mask]), "tags": File.holding(stem, tags)}
+        clips.append(Item(f"{stem}/{number}", files))
+    return clips
+
+
+def rated(download: Download, labels: Path | None, group: str | None) -> list[Item]:
+    """From a table beside each recording, or else from one table that names the recordings."""
+    recordings = Recordings(download)
+    if labels is None and (beside := download.beside(recordings.paths, TABLE_SUFFIXES)):
+        tables = {audio: rating_table(file.text(), file.name) for audio, file in beside.items()}
+        ratings = {audio: ratings_in(table, table.rows) for audio, table in tables.items()}
+        placing, places = _indexed(recordings, group)
+    elif path := labels or recordings.listing(("emotion", "ratings", "labels")):
+        _file_column(placing := _table(path))
+        rows = recordings.rows_of_each(placing)
+        ratings = {audio: ratings_in(placing, own) for audio, own in rows.items()}
+        places = {audio: own[0] for audio, own in rows.items()}
+    else:
+        wanted = "a .csv beside each recording, or one emotion.csv"
+        raise InputError(f"{download.folder}: expected {wanted}")
+    recordings.warn_of_others(ratings, "ratings")
+    place, clips = placer(placing, group), []
+    for audio in (audio for audio in recordings.paths if audio in ratings):
+        clip = recordings.item(audio, ratings=File.holding(str(audio), ratings[audio]))
+        clips.append(place(clip, places[audio]) if audio in places else clip)
+    return clips
+
+
+def rated_frames(
+    path: Path, features: Sequence[str], systems: Sequence[str], group: str | None
+) -> list[Item]:
+    """A row for each rating. A system's estimates are `<system>_valence` and `_arousal`."""
+    table = _table(path)
+    column, place = _file_column(table), placer(table, group)
+    by_clip = defaultdict(list)
+    for row in table.rows:
+        by_clip[row(column)].append(row)
+    clips = []
+    for name, rows in by_clip.items():
+        ratings = ratings_in(table, rows)
+        if not np.array_equal(ratings.values, _numbers(table, rows, DIMENSIONS)):
+            raise InputError(f"{rows[0].place}: the times of {name!r} must rise from row to row")
+        estimates = {s: _numbers(table, rows, [f"{s}_{d}" for d in DIMENSIONS]) for s in systems}
+        values = {"features": _numbers(table, rows, features), "ratings": ratings}
+        files = {r: File.holding(name, v) for r, v in (values | {"estimates": estimates}).items()}
+        clips.append(place(Item(name, files), rows[0]))
+    return clips
+
+
+def _table(path: Path) -> Table:
+    return rating_table(read_packed_text(path), str(path))
+
+
+def _file_column(table: Table) -> int:
+    if (column := table.column(FILE_COLUMNS)) is None:
+        raise InputError(f"{table.header.place}: no column, such as file, names the recordings")
+    return column
+
+
+def _numbers(table: Table, rows: Sequence[Row], names: Sequence[str]) -> np.ndarray:
+    columns = []
+    for name in names:
+        if (column := table.column([key_of(name)])) is None:
+            raise InputError(f"{table.header.place}: there is no column {name!r}")
+        columns.append([row.number(column, name) for row in rows])
+    return np.transpose(columns)
+
+
+def _indexed(recordings: Recordings, group: str | None) -> tuple[Table, dict[Path, Row]]:
+    """Groups and folds from the folder's index.csv, which may list more than is there."""
+    index = recordings.folder / "index.csv"
+    if group is None and not index.is_file():
+        return Table(Row(str(index), []), []), {}
+    table = read_listing(index, "file,artist")
+    column = _file_column(table)
+    return table, {path: row for row in table.rows if (path := recordings.named(row, column))}

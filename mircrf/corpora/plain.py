@@ -2,6 +2,7 @@
 
 import math
 import posixpath
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +14,6 @@ from mircrf.corpora import performances, readers, solos
 from mircrf.corpora.download import Download
 from mircrf.corpora.items import File, Item
 from mircrf.corpora.listings import read_listing
-from mircrf.corpora.match import with_score
 from mircrf.io.beats import BEAT_SUFFIXES
 from mircrf.io.romantext import ROMANTEXT_SUFFIXES
 from mircrf.io.scores import SCORE_SUFFIXES
@@ -31,8 +31,6 @@ _BESIDE: dict[str, dict[str, tuple[Sequence[str], Callable[[File], Any]]]] = {
         "score": (_SCORE_SUFFIXES, readers.score),
         "onsets": ((".onsets.csv", ".match", ".csv"), readers.onsets),
     },
-    "keys": {"keys": ((".keys.lab",), readers.segments)},
-    "sections": {"sections": ((".sections.lab",), readers.segments)},
 }
 
 
@@ -42,38 +40,25 @@ def folder(download: Download, task: str) -> list[Item]:
         return list(with_index(download, _analysed_scores(download), by_id=True))
     if task == "alignment" and (listed := performances.indexed(download)):
         return listed
-    found = recordings(download)
+    found = download.recordings()
     if task == "instruments":
         return list(with_index(download, solos.by_folder(found, has_sources=False)))
-    for role, (suffixes, reader) in _BESIDE[task].items():
+    # Any other task's labels are segments, in a file such as song.sections.lab.
+    beside = _BESIDE.get(task, {task: ((f".{task}.lab",), readers.segments)})
+    for role, (suffixes, reader) in beside.items():
         files = download.beside([item.path for item in found], suffixes)
         own = {path: file.read_as(reader) for path, file in files.items()}
         found = [item.with_files(**{role: own.get(item.path)}) for item in found]
-    indexed = with_index(download, map(_with_match, found), every=task == "keys")
+    indexed = with_index(download, map(performances.with_match, found), every=task == "keys")
     found = list(map(performances.by_score, indexed))
     # Only the first suffix of the last role is surely a label, to report if it has no audio.
-    names = {name.removesuffix(suffixes[0]): name for name in download.names(suffixes[0])}
-    lost = download.files(names[stem] for stem in names.keys() - {item.id for item in found})
-    stray = {stem: lost[names[stem]] for stem in sorted(names) if names[stem] in lost}
-    return found + [Item(stem, {role: file.read_as(reader)}) for stem, file in stray.items()]
-
-
-def recordings(download: Download) -> list[Item]:
-    """All the audio. An id is a path less its suffix."""
-    return [
-        Item(
-            download.name_of(path.with_suffix("")), {"audio": File(str(path), path, readers.audio)}
-        )
-        for path in download.recordings()
-    ]
-
-
-def sources(download: Download) -> list[Item]:
-    return solos.by_folder(recordings(download), has_sources=True)
+    labels = download.find(rf"[^/]*/(.+){re.escape(suffixes[0])}", reader)
+    heard = {item.id for item in found}
+    return found + [Item(name, {role: labels[name]}) for name in sorted(labels.keys() - heard)]
 
 
 def unlabelled(download: Download) -> list[Item]:
-    found = (item.with_files(beats=File.holding("no beats", [])) for item in recordings(download))
+    found = (item.with_files(beats=File.holding("no beats", [])) for item in download.recordings())
     return list(with_index(download, found))
 
 
@@ -83,7 +68,7 @@ def labelled_by(download: Download, table: Path) -> list[Item]:
     column = listing.column(["id", *FILE_COLUMNS])
     for row in listing.rows:
         rows[row(column)].append(row)
-    for item in recordings(download):
+    for item in download.recordings():
         if own := rows.get(item.id):
             content = repr([row.cells for row in (listing.header, *own)]).encode()
             labels = File(str(table), content, partial(_chords, Table(listing.header, own)))
@@ -116,12 +101,6 @@ def with_index(
             genre=row.get("genre") or item.genre,
             split=row.get("split") or item.split,
         )
-
-
-def _with_match(item: Item) -> Item:
-    if "onsets" in item.files and item.files["onsets"].name.lower().endswith(".match"):
-        return replace(item, files=with_score(dict(item.files), item.files.get("score")))
-    return item
 
 
 def _analysed_scores(download: Download) -> list[Item]:

@@ -38,9 +38,7 @@ def pop909(download: Download) -> list[Item]:
         for song, file in download.find(r"([^/]+?) *\.mid").items():
             songs[song] = {role: file.read_as(reader) for role, reader in roles.items()}
             songs[song]["analysis"] = file.read_as(_analysed)
-    return [
-        Item(song, songs[song], {"song": _COPIES.get(song, song)}, style="pop") for song in songs
-    ]
+    return [Item(s, songs[s], {"song": _COPIES.get(s, s)}, style="pop") for s in songs]
 
 
 def _listed_beats(file: File) -> list[Beat]:
@@ -105,7 +103,10 @@ def _analysed(file: File) -> tuple[Passage, list[Timeline]]:
     blocks = (note for note in score.notes if note.part in labels)
     for start, group in groupby(blocks, lambda note: note.quarter):
         block = list(group)
-        chords[start] = _label([note.pitch for note in block])
+        named = _chord(pitches := [note.pitch for note in block])
+        if named.quality in _SIXTHS:  # Roman numerals call these inverted sevenths.
+            named = _chord(pitches, (named.root + 9) % 12)
+        chords[start] = named.harte()
         chords.setdefault(end := start + max(note.duration for note in block), UNKNOWN_CHORD)
     keys = _keys(midi)
     changes, key, chord = [], next(iter(keys.values()), UNKNOWN_KEY), UNKNOWN_CHORD
@@ -113,13 +114,6 @@ def _analysed(file: File) -> tuple[Passage, list[Timeline]]:
         key, chord = keys.get(quarter, key), chords.get(quarter, chord)
         changes.append((quarter, key, chord))
     return Passage.of(replace(score, notes=music)), [Timeline.of(changes, end)]
-
-
-def _label(pitches: list[int]) -> str:
-    chord = _chord(pitches)
-    if chord.quality in _SIXTHS:  # Roman numerals call these inverted sevenths.
-        chord = _chord(pitches, (chord.root + 9) % 12)
-    return chord.harte()
 
 
 def _keys(midi: mido.MidiFile) -> dict[float, int]:

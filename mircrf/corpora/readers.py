@@ -28,7 +28,6 @@ from mircrf.music.score import Score
 from mircrf.music.segment import Segment
 from mircrf.music.timeline import UNKNOWN_KEY, Timeline
 
-_PEDAL = 64
 LOW_RATE = 4000  # enough to see that a recording decodes, and how long it is
 
 
@@ -53,16 +52,7 @@ _parsed_midi, _parsed_score = lru_cache(1)(parse_midi), lru_cache(1)(parse_score
 
 
 def notes(file: File, *, pedal: bool = True) -> list[Note]:
-    parsed = midi(file)
-    if not pedal:
-        tracks = [
-            [event.copy(value=0) if event.is_cc(_PEDAL) else event for event in track]
-            for track in parsed.tracks
-        ]
-        parsed = mido.MidiFile(
-            type=parsed.type, ticks_per_beat=parsed.ticks_per_beat, tracks=tracks
-        )
-    if not (found := midi_notes(parsed)):
+    if not (found := midi_notes(midi(file), pedal=pedal)):
         raise InputError(f"{file.name}: has no notes")
     return found
 

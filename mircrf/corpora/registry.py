@@ -2,12 +2,12 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mircrf.corpora import bands, performances, plain, rated, recordings, solos, tagged
+from mircrf.corpora import bands, listings, performances, plain, recordings, solos
 from mircrf.corpora.billboard import billboard
 from mircrf.corpora.bps_fh import bps_fh
 from mircrf.corpora.download import Download
@@ -25,25 +25,15 @@ _LABELS = {
     "instruments": ("instrument",),
     "trees": ("tree",),
 }
-_LOADERS: dict[str, Callable[[Download], list[Item]]] = {
-    "asap": performances.asap,
-    "bach10": performances.bach10,
-    "ballroom": recordings.ballroom,
-    "bands": bands.bands,
-    "billboard": billboard,
-    "bps_fh": bps_fh,
-    "gtzan": recordings.gtzan,
-    "guitarset": recordings.guitarset,
-    "irmas": solos.irmas,
-    "isophonics": recordings.isophonics,
-    "medley_solos_db": solos.medley_solos_db,
-    "midi": bands.sequenced,
-    "pop909": pop909,
-    "rwc": bands.rwc,
-    "vienna4x22": performances.vienna4x22,
-    "when_in_rome": when_in_rome,
-    "winterreise": recordings.winterreise,
-}
+_LOADERS = {
+    loader.__name__: loader
+    for loader in (
+        bands.bands, bands.midi, bands.rwc, billboard, bps_fh, performances.asap,
+        performances.bach10, performances.vienna4x22, pop909, recordings.ballroom, recordings.gtzan,
+        recordings.guitarset, recordings.isophonics, recordings.winterreise, solos.irmas,
+        solos.medley_solos_db, when_in_rome,
+    )
+}  # fmt: skip
 
 logger = logging.getLogger("mircrf")
 
@@ -73,9 +63,8 @@ class Use(NamedTuple):
 
     def lacks(self, item: Item) -> list[str]:
         labels = [role for role in self.labels if role not in item.files]
-        return (
-            labels if self.sound(item) or not self.sounds else [*labels, " or ".join(self.sounds)]
-        )
+        is_heard = self.sound(item) or not self.sounds
+        return labels if is_heard else [*labels, " or ".join(self.sounds)]
 
     def roles(self, item: Item) -> list[str]:
         """The files of the item that this use reads."""
@@ -92,12 +81,8 @@ ALIGNMENT = Use("alignment", ("audio", "notes"))
 class Dataset:
     """A layout, with the shipped recipes that read it.
 
-    Attributes
-    ----------
-    size
-        How many items the publisher has labelled.
-    fitted
-        By task, what of it the shipped model was trained on.
+    `size` is how many items the publisher has labelled, and `fitted` says for each task what of it
+    the shipped model was trained on.
     """
 
     content: str
@@ -217,9 +202,9 @@ def find_items(
         case "grooves":
             return bands.grooves(count)
         case "arff":
-            return tagged.arff(location)
+            return listings.arff(location)
         case "table":
-            return rated.frames(location, features, published, group)
+            return listings.rated_frames(location, features, published, group)
         case "treebank":
             return treebank(location)
     download = Download(location)
@@ -233,14 +218,13 @@ def _downloaded(
     layout: str, download: Download, use: Use, labels: Path | None, group: str | None
 ) -> list[Item]:
     match layout, use.task:
-        case "folder", "tags":
-            return tagged.folder(download, labels, group)
-        case "folder", "emotion":
-            return rated.folder(download, labels, group)
+        case "folder", "tags" | "emotion":
+            loader = listings.tagged if use.task == "tags" else listings.rated
+            return loader(download, labels, group)
         case "folder" | "instrument_folder", task:
             return plain.labelled_by(download, labels) if labels else plain.folder(download, task)
         case "sources" | "instrument_sources", _:
-            return plain.sources(download)
+            return solos.by_folder(download.recordings(), has_sources=True)
         case "unlabelled", _:
             return plain.unlabelled(download)
         case "performances", _:
@@ -249,12 +233,13 @@ def _downloaded(
         raise InputError(f"unknown layout {layout!r}")
     found = list(plain.with_index(download, _LOADERS[layout](download), by_id=True))
     # People also pass on copies with the labels beside the audio.
-    if _any_usable(found, use) or "audio" not in use.sounds:
-        return found
-    if not _any_usable(copy := plain.folder(download, use.task), use):
-        return found
-    logger.info("%s: not in the layout of %s, so read as a plain folder", download.folder, layout)
-    return copy
+    if "audio" in use.sounds and not _any_usable(found, use):
+        copy = plain.folder(download, use.task)
+        if _any_usable(copy, use):
+            message = "%s: not in the layout of %s, so read as a plain folder"
+            logger.info(message, download.folder, layout)
+            return copy
+    return found
 
 
 def _any_usable(items: Sequence[Item], use: Use) -> bool:

@@ -42,9 +42,8 @@ def medley_solos_db(download: Download) -> list[Item]:
     # Some copies have the suffix twice.
     pattern = rf"Medley-solos-DB_((?:{'|'.join(_SUBSETS)})-[0-7]_[\da-f-]+)(?:\.wav)?"
     clips = download.audio(pattern, lambda match: match[1].lower())
-    found = [
-        Item(name, {"instrument": File.holding(name, "")}) for name in rows.keys() - clips.keys()
-    ]
+    absent = rows.keys() - clips.keys()
+    found = [Item(name, {"instrument": File.holding(name, "")}) for name in absent]
     for name, audio in clips.items():
         subset, _, rest = name.partition("-")
         files = {"audio": audio, "instrument": File.holding(name, _MEDLEY[int(rest[0])])}

@@ -17,6 +17,7 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.music.beat import Beat
 from mircrf.music.note import Note
 from mircrf.music.segment import Segment
+from mircrf.synthesis.pieces import Style
 
 # The reference, then other analysts' readings. Programs' analyses have other names.
 _ANALYSES = ("analysis.txt", "analysis_DT.txt", "analysis_BCMH.txt", "analysis_B.txt")
@@ -50,11 +51,8 @@ def when_in_rome(download: Download) -> list[Item]:
                 "chords": score.read_as(_chords, analyses[0]),
                 "keys": score.read_as(_keys, analyses[0]),
             }
-        in_parts = re.search("Choral|Quartets", title)
-        groups = {"piece": _group(title, remote)}
-        found.setdefault(
-            title, Item(title, roles, groups, style="chorale" if in_parts else "chamber")
-        )
+        style: Style = "chorale" if re.search("Choral|Quartets", title) else "chamber"
+        found.setdefault(title, Item(title, roles, {"piece": _group(title, remote)}, style=style))
     return [found[title] for title in sorted(found, key=lambda title: f"{title}/analysis.txt")]
 
 
@@ -95,9 +93,7 @@ def _in_music21(title: str, remote: dict[str, Any]) -> File | None:
 
 def _notes(score: File) -> list[Note]:
     return sorted(
-        Note(
-            start := _QUARTER_SECONDS * quarter, start + _QUARTER_SECONDS * length, pitch, part=part
-        )
+        Note(_QUARTER_SECONDS * quarter, _QUARTER_SECONDS * (quarter + length), pitch, part=part)
         for quarter, grace, pitch, length, part, *_ in readers.score(score).notes
         if not grace
     )

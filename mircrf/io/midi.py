@@ -38,9 +38,9 @@ def midi_clock(midi: mido.MidiFile) -> Clock:
     return lambda tick: float(np.interp(tick, ticks, seconds))
 
 
-def midi_notes(midi: mido.MidiFile) -> list[Note]:
+def midi_notes(midi: mido.MidiFile, *, pedal: bool = True) -> list[Note]:
     """Notes as they sound: held by the pedal, and scaled by volume. `part` is the track."""
-    return sorted(_notes(midi))
+    return sorted(_notes(midi, pedal))
 
 
 def _timed(track: mido.MidiTrack) -> Iterator[tuple[int, mido.Message]]:
@@ -62,7 +62,7 @@ def _merged(midi: mido.MidiFile) -> list[tuple[int, bool, int, int, mido.Message
     return sorted(events, key=lambda item: item[:2])
 
 
-def _notes(midi: mido.MidiFile) -> Iterator[Note]:
+def _notes(midi: mido.MidiFile, pedal: bool) -> Iterator[Note]:
     """Programs and controllers hold for a channel, whichever track sets them."""
     clock, channels, tick = midi_clock(midi), defaultdict[tuple[int, int], _Channel](_Channel), 0
     for tick, _, part, port, event in _merged(midi):
@@ -80,7 +80,7 @@ def _notes(midi: mido.MidiFile) -> Iterator[Note]:
             program = DRUMS if event.channel == _DRUM_CHANNEL else channel.program
             channel.sounding[key] = Note(start, 0.0, event.note, max(velocity, 1), program, part)
         elif event.type in ("note_on", "note_off"):
-            if controls[_PEDAL] >= 64:
+            if pedal and controls[_PEDAL] >= 64:
                 channel.pedalled.add((part, event.note))
             else:
                 yield from channel.release([(part, event.note)], clock(tick))

@@ -53,9 +53,8 @@ def _with_noise(
 ) -> np.ndarray:
     hiss = rng.standard_normal(len(samples), dtype=np.float32)
     noise = signal.lfilter([1.0], [1.0, -rng.uniform(0, 0.98)], hiss)
-    samples += noise * (
-        max(samples.std(), 1e-9) / noise.std() * 10 ** (-rng.uniform(*decibels_below) / 20)
-    )
+    level = 10 ** (-rng.uniform(*decibels_below) / 20)
+    samples += noise * (max(samples.std(), 1e-9) / noise.std() * level)
     return np.asarray(0.9 * samples / max(float(np.abs(samples).max()), 1e-9), np.float32)
 
 
@@ -100,7 +99,6 @@ def _through_opus(samples: np.ndarray, rate: int, rng: np.random.Generator) -> n
     frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
     frame.sample_rate = rate
     packets = [*encoder.encode(frame), *encoder.encode(None)]
-    decoded = np.hstack(
-        [part.to_ndarray() for packet in packets for part in decoder.decode(packet)]
-    )
+    parts = (part for packet in packets for part in decoder.decode(packet))
+    decoded = np.hstack([part.to_ndarray() for part in parts])
     return np.resize(soxr.resample(decoded[0] / np.float32(2**15), 48000, rate), len(samples))

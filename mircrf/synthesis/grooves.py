@@ -1,6 +1,7 @@
 """Generated songs: drums, bass, chords and a tune in one of many styles, with exact beats."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,7 +10,6 @@ import numpy as np
 from mircrf.music.beat import Beat
 from mircrf.music.note import DRUMS, Note
 from mircrf.synthesis.pieces import Piece
-from mircrf.synthesis.styles import STYLES, Style
 
 Generator = np.random.Generator
 DRUM_PART, BASS_PART, CHORD_PART, SECOND_CHORD_PART, TUNE_PART = range(100, 105)
@@ -38,6 +38,96 @@ _PROGRAMS = {
 }
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 2, 4, 5, 7, 9, 10))
 _DEGREE_ODDS = np.array([5, 2, 1.5, 4, 4, 3, 1]) / 20.5
+
+
+@dataclass(frozen=True)
+class Style:
+    """A pattern has one character for each step of a bar, with spaces between beats.
+
+    A digit d is played with a chance of d in 9, drawn once for a song and then varied a little; a
+    dot is a rest.
+    """
+
+    tempos: tuple[int, int]
+    kick: str
+    snare: str
+    cymbal: str
+    bass: str
+    chords: str
+    sound: str = "band"
+    swing: tuple[float, float] = (0.5, 0.5)  # where in the beat its second half begins
+    weight: float = 1.0
+
+    @property
+    def meter(self) -> int:
+        return len(self.kick.split())
+
+
+_BACKBEAT, _EIGHTHS, _FOUR = ".... 9... .... 9...", "9.9. 9.9. 9.9. 9.9.", "9... 9... 9... 9..."
+_SIXTEENTHS, _NONE = "9393 9393 9393 9393", ".... .... .... ...."
+
+# fmt: off
+STYLES = {
+    "rock": Style((85, 175), "9.2. ..41 8.5. ..2.", _BACKBEAT, "9.7. 9.7. 9.7. 9.7.",
+                  "9.5. 5.7. 8.6. 5.6.", "9.4. 6.6. 5.5. 6.5.", weight=2),
+    "ballad": Style((56, 88), "9..2 ..43 7.51 ..21", ".... 9..1 .1.. 9..1", _SIXTEENTHS,
+                    "9..2 ..52 8.2. 2.32", "9.52 6.53 7.52 6.52", "soft", weight=1.5),
+    "metal": Style((90, 205), "9464 5464 9464 5464", _BACKBEAT, "9.4. 9.4. 9.4. 9.4.",
+                   "9484 8484 8484 8484", "9373 6373 6373 6373", "distorted", weight=1.5),
+    "punk": Style((150, 220), "9.2. ..2. 9.6. ..2.", _BACKBEAT, "9.4. 9.4. 9.4. 9.4.",
+                  _EIGHTHS, "9.7. 8.8. 7.8. 8.7.", "distorted", weight=0.6),
+    "funk": Style((85, 125), "9.33 ..33 5261 .232", ".... 9.13 .3.1 8.13", "9595 9595 9595 9595",
+                  "9.34 2.44 4353 2444", "4234 6245 3443 5343", weight=1.3),
+    "disco": Style((105, 135), _FOUR, _BACKBEAT, "4393 4393 4393 4393",
+                   "9.73 6.73 8.73 6.74", "4.54 4.53 3.53 4.52"),
+    "house": Style((116, 148), "9... 9... 9... 9.11", ".... 7..1 .1.. 7..1", "2393 2393 2393 2393",
+                   "4.83 2.83 3.83 2.83", "5.45 1.62 3353 3.52", "electronic", weight=1.3),
+    "hip hop": Style((76, 108), "9.23 ..34 3361 .132", ".... 9..1 .... 9..1",
+                     "9282 8282 9282 8282", "9.23 ..33 3.41 ..31", "8.21 2.31 4.21 2.21",
+                     "electronic", weight=1.7),
+    "trap": Style((62, 82), "9.14 ..33 2351 .232", ".... 9..1 .2.. 9.11", "9898 9898 9898 9898",
+                  "9..3 ..3. 3.4. ..2.", "9.3. 3.3. 5.3. 3.3.", "electronic", weight=0.5),
+    "synth pop": Style((95, 150), "9..2 2.3. 9.3. 2.2.", _BACKBEAT, _SIXTEENTHS,
+                       "9.73 7.73 8.73 7.73", "8.34 2.52 4.42 4.31", "electronic"),
+    "breakbeat": Style((128, 178), "9.3. .... 1.92 ..1.", ".... 9..4 .4.. 9.12", _EIGHTHS,
+                       "9... ..3. 2.4. ..2.", "9... ..2. 2... ....", "electronic", weight=0.5),
+    "reggae": Style((66, 92), "3... 9... 3... 9...", ".... 8... .... 8..1", "8494 8494 8494 8494",
+                    "8364 5342 6353 4231", "..92 ..92 ..92 ..92"),
+    "one drop": Style((116, 165), "2... .... 9... ....", ".... .... 9... ..1.",
+                      "8.7. 9.7. 8.7. 9.7.", "8.5. 6.4. 6.3. 4.3.", ".... 9.3. .... 9.3.",
+                      swing=(0.5, 0.66), weight=0.7),
+    "country": Style((80, 128), _FOUR, "..8. ..8. ..8. ..8.", "7393 7393 7393 7393",
+                     "9... 9... 9... 9.2.", "3.93 3.93 3.93 3.93", "acoustic", weight=0.6),
+    "two beat": Style((110, 200), "9... .... 9... ....", _BACKBEAT, "8.3. 9.5. 8.3. 9.5.",
+                      "9... 1... 9... 2...", "3... 9.4. 3... 9.4.", "acoustic", (0.5, 0.68)),
+    "strummed": Style((72, 140), "9... ..3. 7... ....", ".... 7... .... 7...", _EIGHTHS,
+                      "9... ..4. 8... 2.1.", "9.42 9.74 4373 8.73", "acoustic", weight=1.3),
+    "shuffle": Style((80, 165), "9... 3.2. 9... 3.3.", ".... 9.1. .... 9.2.", "9.7. 9.8. 9.7. 9.8.",
+                     "9.5. 9.5. 9.5. 9.5.", "6.6. 7.6. 6.6. 7.6.", swing=(0.62, 0.7), weight=1.3),
+    "slow blues": Style((50, 80), "9.1 ..5 9.1 ..4", "... 9.. ... 9..", "988 988 988 988",
+                        "9.4 7.5 9.4 734", "845 755 745 755"),
+    "swing": Style((95, 230), "3... 1... 2... 1.1.", "..2. 1.2. ..2. 1.2.", "9... 9.8. 9... 9.8.",
+                   "9... 9.1. 9... 9.1.", "5.2. 2.5. 2.3. 2.4.", "jazz", (0.58, 0.7), 1.6),
+    "jazz ballad": Style((52, 90), "3.. ... 2.. ...", "... 4.. ... 4..", "7.. 8.4 7.. 8.4",
+                         "9.. 2.2 9.. 3.3", "8.2 2.3 7.2 222", "jazz", weight=0.6),
+    "bossa nova": Style((105, 160), "9... ..8. 9... ..8.", "7... ..7. ..2. 7...", _EIGHTHS,
+                        "9... ..6. 9... ..6.", "7.3. 3.6. 2.6. 4.4.", "jazz", weight=0.6),
+    "latin": Style((88, 125), "9..4 5... 9..4 5...", "...7 ..7. ...7 ..7.", "8585 8585 8585 8585",
+                   "8..7 ..6. 7..7 ..6.", "6355 3564 5355 3564", weight=0.7),
+    "waltz": Style((84, 200), "9... .... ....", ".... 7... 8...", "8.2. 9.4. 9.3.",
+                   "9... .... 2...", "2... 9.2. 9.1.", "acoustic", (0.5, 0.66), 1.3),
+    "slow three": Style((64, 130), "9... ..2. ..2.", ".... 3... 7...", "9.6. 9.6. 9.6.",
+                        "9... ..3. 3.1.", "9.5. 7.6. 7.6.", "soft", weight=0.7),
+    "six eight": Style((50, 125), "9.2 2.3", "... 9..", "977 977", "9.3 7.4", "956 856", "soft",
+                       weight=0.6),
+    "five": Style((110, 190), "9. .3 .. 7. ..", ".. 3. 6. .. 7.", "96 96 96 96 96",
+                  "9. .5 2. 8. 5.", "85 26 3. 8. 6.", weight=0.25),
+    "seven": Style((130, 210), "9. .. 5. .3 7. .. 2.", ".. 7. .. 6. .. 6. 3.",
+                   "94 94 94 94 94 94 94", "9. 43 7. 43 8. 5. 5.", "9. 43 7. 43 8. 5. 5.",
+                   weight=0.15),
+    "metronome": Style((45, 220), _NONE, _NONE, _FOUR, _NONE, _NONE, "clicks", weight=0.6),
+}
+# fmt: on
 
 
 class Harmony(NamedTuple):
@@ -77,9 +167,8 @@ def _swung(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Straight sixteenths in beats, and when they are played, in seconds."""
     middle = rng.uniform(*style.swing)
-    lilt = (
-        rng.uniform(0.55, 0.67) if middle == 0.5 and period > 0.55 and rng.random() < 0.25 else 0.5
-    )
+    lilts = middle == 0.5 and period > 0.55 and rng.random() < 0.25
+    lilt = rng.uniform(0.55, 0.67) if lilts else 0.5
     if len(style.kick.split()[0]) == 3:
         lilt = 0.5
     within = np.array([0, lilt * middle, middle, middle + lilt * (1 - middle)])
@@ -129,18 +218,13 @@ def _hits(pattern: str, bars: int, rng: Generator) -> list[tuple[float, float]]:
 def drums(style: Style, bars: int, rng: Generator) -> Iterator[Note]:
     """A drum part, timed in beats, with fills and crashes at the ends of phrases."""
     machine = rng.random() < (0.8 if style.sound == "electronic" else 0.3)
-    program, gentle = (
-        MACHINE_DRUMS if machine else DRUMS,
-        style.sound in ("jazz", "acoustic", "soft"),
-    )
+    program = MACHINE_DRUMS if machine else DRUMS
+    gentle = style.sound in ("jazz", "acoustic", "soft")
     cymbal = 51 if style.sound == "jazz" else rng.choice([42, 42, 42, 44, 46, 51, 54, 69, 70])
+    snares = [37, 37, 38, 54] if gentle else [37, 38, 38, 39, 40]
     voices = [
         (style.kick, rng.choice([35, 36]), 110 - 30 * gentle),
-        (
-            style.snare,
-            rng.choice([37, 37, 38, 54] if gentle else [37, 38, 38, 39, 40]),
-            110 - 25 * gentle,
-        ),
+        (style.snare, rng.choice(snares), 110 - 25 * gentle),
         (style.cymbal, cymbal, rng.uniform(55, 105)),
     ]
     if rng.random() < 0.3:
@@ -157,9 +241,8 @@ def drums(style: Style, bars: int, rng: Generator) -> Iterator[Note]:
     for end, length in fills.items():
         beats = end - np.arange(step, length + 1e-6, step)
         hits += [(beat, rng.choice([38, 38, *TOMS]), 90) for beat in beats if rng.random() < 0.8]
-    hits += [
-        (end, CRASH, 95) for end in phrase_ends if rng.random() < (0.7 if end in fills else 0.15)
-    ]
+    crashes = (end for end in phrase_ends if rng.random() < (0.7 if end in fills else 0.15))
+    hits += [(end, CRASH, 95) for end in crashes]
     for beat, pitch, velocity in hits:
         yield Note(beat, beat + 0.2, int(pitch), int(velocity), program, DRUM_PART)
 
@@ -245,12 +328,6 @@ def _tune(
             pitch = lowest + (harmony.pitch(max(beat, 0), step) - lowest) % 14
             start = beat + rng.normal(0, looseness)
             if start >= 0:
-                yield Note(
-                    start,
-                    start + 0.9 * length,
-                    pitch,
-                    int(rng.uniform(80, 120)),
-                    program,
-                    TUNE_PART,
-                )
+                velocity = int(rng.uniform(80, 120))
+                yield Note(start, start + 0.9 * length, pitch, velocity, program, TUNE_PART)
             beat += length

@@ -16,6 +16,11 @@ from mircrf.music.segment import Segment
 Style = Literal["as written", "band", "pop", "chorale", "chamber", "classical"]
 
 
+def onsets_between(onsets: Onsets, start: float, end: float) -> Onsets:
+    inside = (onsets.seconds >= start) & (onsets.seconds < end)
+    return Onsets._make(None if column is None else column[inside] for column in onsets)
+
+
 @dataclass(frozen=True)
 class Piece:
     """Times are in seconds.
@@ -92,16 +97,13 @@ class Piece:
 
     def excerpt(self, start: float, seconds: float) -> "Piece":
         """A note held into it would be a false onset, so only a chord's label keeps one."""
-        end, onsets = start + seconds, self.onsets
+        end = start + seconds
 
         def heard(notes: list[Note]) -> list[Note]:
             begun = (note for note in notes if note.start < end)
             return [n for n in begun if n.start >= start or (self.chords and n.end > start)]
 
-        if onsets:
-            inside = (onsets.seconds >= start) & (onsets.seconds < end)
-            pitches = None if onsets.pitches is None else onsets.pitches[inside]
-            onsets = Onsets(onsets.quarters[inside], pitches, onsets.seconds[inside])
+        onsets = self.onsets and onsets_between(self.onsets, start, end)
         beats = [beat for beat in self.beats if start <= beat.time < end]
         notes, unpedalled = heard(self.notes), heard(self.unpedalled)
         cut = replace(self, notes=notes, unpedalled=unpedalled, beats=beats, onsets=onsets)

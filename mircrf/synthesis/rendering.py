@@ -12,8 +12,7 @@ import soxr
 
 from mircrf.errors import InputError, MircrfError
 from mircrf.music.note import DRUMS, Note
-from mircrf.synthesis.drum_machine import play_drums
-from mircrf.synthesis.grooves import MACHINE_DRUMS
+from mircrf.synthesis.grooves import CLICK, CRASH, MACHINE_DRUMS, TOMS
 
 _SYSTEM_FONT_FOLDERS = ("/usr/share/sounds/sf2", "/usr/share/sounds/sf3", "/usr/share/soundfonts")
 _CHANNELS = 128
@@ -22,6 +21,7 @@ _MODULATION, _ALL_SOUND_OFF = 1, 120
 _BEND_PER_CENT = 8192 / 200
 _TAIL_SECONDS = 1.0
 _SINGING_PROGRAMS = frozenset({22, 40, 41, 42, 52, 53, 54, *range(56, 76), 85})
+_KICKS, _SNARES, _RINGING = (35, 36), (37, 38, 39, 40), (46, 51)
 
 
 def find_sound_font(name: str, *folders: Path) -> Path:
@@ -65,9 +65,8 @@ def _play_font(
     stray_cents = {}
     for (_, program), channel in channels.items():
         synth.cc(channel, _ALL_SOUND_OFF, 0)
-        synth.program_select(
-            channel, font, *((_DRUM_BANK, 0) if program == DRUMS else (0, program))
-        )
+        bank, preset = (_DRUM_BANK, 0) if program == DRUMS else (0, program)
+        synth.program_select(channel, font, bank, preset)
         looseness = rng.random() ** 2 if rng and program in _SINGING_PROGRAMS else 0.0
         synth.cc(channel, _MODULATION, int(127 * looseness))
         stray_cents[channel] = 20 * looseness
@@ -107,3 +106,50 @@ def _synthesiser(sound_font: Path, synth_rate: int) -> tuple[Any, int]:
     if font < 0:
         raise InputError(f"{sound_font}: not a sound font")
     return synth, font
+
+
+def play_drums(
+    notes: Sequence[Note], length: int, rate: int, rng: np.random.Generator
+) -> np.ndarray:
+    """`length` samples of General MIDI drum notes. A font has one kit; this draws a new one."""
+    kit = {pitch: _sound(pitch, rate, rng) for pitch in sorted({note.pitch for note in notes})}
+    samples = np.zeros(length, np.float32)
+    for note in notes:
+        stretch = samples[round(note.start * rate) :][: len(kit[note.pitch])]
+        stretch += (note.velocity / 100) ** 2 * kit[note.pitch][: len(stretch)]
+    return samples
+
+
+def _sound(pitch: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+    time = np.arange(rate) / rate
+
+    def spread(low: float, high: float) -> float:
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    def tone(hertz: float, decay: float, sweep: float = 0.0) -> np.ndarray:
+        glide = hertz * (1 + sweep * np.exp(-time / spread(0.008, 0.04)))
+        return np.sin(2 * np.pi * np.cumsum(glide) / rate) * np.exp(-time / decay)
+
+    def noise(hertz: float, decay: float) -> np.ndarray:
+        octaves = np.log2(np.maximum(np.fft.rfftfreq(rate, 1 / rate), 1) / hertz)
+        shape = np.exp(-0.5 * (octaves / rng.uniform(0.4, 1.3)) ** 2)
+        band = np.fft.irfft(np.fft.rfft(rng.standard_normal(rate)) * shape, rate)
+        return band / (2 * band.std()) * np.exp(-time / decay)
+
+    if pitch in _KICKS:
+        sound = tone(spread(40, 80), spread(0.03, 0.25), rng.uniform(0.3, 3))
+        sound += spread(0.03, 0.6) * noise(spread(500, 4000), spread(0.003, 0.02))
+    elif pitch in _SNARES:
+        sound = rng.uniform(0, 0.7) * tone(spread(150, 320), spread(0.015, 0.07), 0.3)
+        sound += spread(0.3, 1) * noise(spread(900, 4000), spread(0.015, 0.12))
+    elif pitch in TOMS:
+        sound = 0.7 * tone(3 * pitch * spread(0.6, 1.2), spread(0.06, 0.2), 0.5)
+        sound += noise(1500, 0.01) / 4
+    elif pitch in (CLICK, CLICK + 1):
+        hertz, decay = spread(500, 2500) * (1 + pitch - CLICK), spread(0.0003, 0.03)
+        sound = (tone if rng.random() < 0.6 else noise)(hertz, decay) * (1 + pitch - CLICK)
+    else:
+        decays = (0.05, 0.2) if pitch in _RINGING else (0.008, 0.05)
+        decay = 0.3 if pitch == CRASH else spread(*decays)
+        sound = spread(0.12, 0.5) * noise(spread(4000, 9000), decay)
+    return (sound * (1 - time)).astype(np.float32)

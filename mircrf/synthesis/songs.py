@@ -1,4 +1,4 @@
-"""Short songs by made-up bands, with their chords and beats."""
+"""The demos' music: songs by made-up bands, with their chords and beats, and bars in a mood."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -20,6 +20,8 @@ _CHORDS = ((0, "maj"), (2, "min"), (4, "min"), (5, "maj"), (7, "maj"), (7, "7"),
 _ACCOMPANISTS = (sines.PIANO, sines.GUITAR, sines.ORGAN)
 _SOLOISTS = (sines.VIOLIN, sines.FLUTE, sines.CLARINET, sines.TRUMPET)
 _BANDS, _SONGS_A_BAND = 8, 2
+RATE, BAR_SECONDS = 16000, 2.0  # of the bars in a mood; the songs have the rate of `sines`
+_DEGREES = (0, 5, 7, 0)
 
 
 class Song(NamedTuple):
@@ -43,10 +45,8 @@ def compose(seed: int, seconds: float = 14.0, band: int = 0) -> Song:
     chords, degree = [Segment(0.0, times[0], NO_CHORD)], -1
     for first in range(0, bars * meter, meter):
         degree = (degree + int(rng.integers(1, len(_CHORDS)))) % len(_CHORDS)
-        chord, bar = (
-            Chord.of(key + _CHORDS[degree][0], _CHORDS[degree][1]),
-            times[first:][: meter + 1],
-        )
+        chord = Chord.of(key + _CHORDS[degree][0], _CHORDS[degree][1])
+        bar = times[first:][: meter + 1]
         chords.append(Segment(bar[0], bar[-1], chord.harte()))
         notes += _bar(chord, key, bar, band, rng)
     chords.append(Segment(times[-1], round(times[-1] + 0.5, 3), NO_CHORD))
@@ -92,3 +92,27 @@ def chord_lines(song: Song) -> str:
 
 def beat_lines(song: Song) -> str:
     return "".join(f"{beat.time:.3f}\t{beat.position}\n" for beat in song.beats)
+
+
+def bar_of(
+    number: int,
+    tonic: int,
+    rng: np.random.Generator,
+    *,
+    strokes: int,
+    minor: bool,
+    program: int,
+    drums: bool = False,
+) -> list[Note]:
+    """A broken chord of so many `strokes`, from the cadence I IV V I."""
+    start, step = number * BAR_SECONDS, BAR_SECONDS / strokes
+    root = tonic + _DEGREES[number % len(_DEGREES)]
+    triad = root + np.array([0, 3 if minor else 4, 7])
+    notes = [Note(start, start + BAR_SECONDS, root - 24, 70, BASS)]
+    for stroke in range(strokes):
+        time = start + stroke * step
+        for pitch in rng.permutation(triad)[: 3 if stroke == 0 else 2].tolist():
+            notes.append(Note(time, time + step, pitch, int(rng.integers(50, 90)), program))
+        if drums:
+            notes.append(Note(time, time + step, HAT if stroke % 2 else KICK, 90, DRUMS))
+    return notes

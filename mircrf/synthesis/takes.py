@@ -15,7 +15,7 @@ from mircrf.music.score import Score
 from mircrf.synthesis.arranging import arrange
 from mircrf.synthesis.degrading import applause, degrade
 from mircrf.synthesis.grooves import MACHINE_DRUMS
-from mircrf.synthesis.pieces import Piece
+from mircrf.synthesis.pieces import Piece, onsets_between
 from mircrf.synthesis.rendering import render
 
 _SAME_MOMENT = 0.005  # seconds
@@ -97,9 +97,6 @@ def recorded_excerpt(
     ]
     if not notes:
         raise InputError(f"{score.name}: no true onset falls on both a note and the recording")
-    times = truth.seconds + offset
-    inside = (times >= notes[0].start - _SAME_MOMENT) & (times <= notes[-1].start + _SAME_MOMENT)
-    pitches = None if truth.pitches is None else truth.pitches[inside]
-    return Take(
-        excerpt, Piece(notes, onsets=Onsets(truth.quarters[inside], pitches, times[inside]))
-    )
+    first_note, last_note = notes[0].start - _SAME_MOMENT, notes[-1].start + _SAME_MOMENT
+    truth = truth._replace(seconds=truth.seconds + offset)
+    return Take(excerpt, Piece(notes, onsets=onsets_between(truth, first_note, last_note)))

@@ -8,8 +8,7 @@ import pytest
 from mircrf import InputError, MircrfWarning
 from mircrf.corpora import readers
 from mircrf.corpora.items import File
-from mircrf.corpora.match import match_onsets
-from mircrf.corpora.performances import has_jumps
+from mircrf.corpora.performances import has_jumps, match_onsets
 from mircrf.corpora.registry import (
     ALIGNMENT,
     BEATS,

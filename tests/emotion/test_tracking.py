@@ -11,8 +11,8 @@ from mircrf import InputError, track_emotion
 from mircrf.experiments.run import run_recipe
 from mircrf.features.mood import COLUMNS, HARMONY_COLUMNS, mood_frames
 from mircrf.io.ratings import rating_table, ratings_in
-from mircrf.synthesis.moods import RATE, bar_of
 from mircrf.synthesis.sines import PIANO, synthesise
+from mircrf.synthesis.songs import RATE, bar_of
 from tests.sounds import DEMO
 
 STORED = Path(__file__).with_name("stored")

@@ -11,7 +11,7 @@ import soundfile
 from mircrf import InputError, classify_instruments
 from mircrf.features.timbre import SAMPLE_RATE
 from mircrf.io.audio import load_audio
-from mircrf.synthesis.singer import sing
+from mircrf.synthesis.solos import sing
 from mircrf.tasks.chords.model import SHIPPED_MODEL as CHORD_MODEL
 
 LABELS = "bassoon cello clarinet double_bass flute guitar horn oboe piano saxophone trombone"

@@ -12,8 +12,8 @@ from sklearn.metrics import roc_auc_score
 from mircrf import InputError, MircrfWarning, predict_tags
 from mircrf.experiments.run import run_recipe
 from mircrf.experiments.statistics import pseudo_values
-from mircrf.synthesis.moods import RATE, bar_of
 from mircrf.synthesis.sines import ORGAN, PIANO, synthesise
+from mircrf.synthesis.songs import RATE, bar_of
 from mircrf.tasks.tags.model import FEW_TAGS, fit_model
 from mircrf.tasks.trees.model import SHIPPED_MODEL
 from tests.sounds import DEMO

@@ -6,8 +6,8 @@ import numpy as np
 
 from mircrf.io.documents import csv_text
 from mircrf.storage.atomic import write_text
-from mircrf.synthesis.moods import BAR_SECONDS, RATE, bar_of
 from mircrf.synthesis.sines import GUITAR, ORGAN, PIANO, synthesise, write_audio
+from mircrf.synthesis.songs import BAR_SECONDS, RATE, bar_of
 
 _PIECES, _BARS = 18, 10
 
