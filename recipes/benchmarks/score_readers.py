@@ -5,7 +5,7 @@
 Needs abc2midi (Debian's `abcmidi`), and `pip install verovio`. Each oracle writes MIDI of the piece
 without its repeat signs, and a piece agrees if every note has the same onset, pitch and length.
 The oracle is not given grace notes, ornaments, staccato dots or swing, which it would perform; we
-read the piece whole. MEI is what Verovio makes of each kern file, so it has one writer only.
+read the piece whole. MEI is what Verovio makes of kern files, so it has one writer only.
 
 The last column counts the pieces that agree, but where what the oracle plays with the repeat signs
 is no walk through all our bars by the steps that our signs ask for.
@@ -37,7 +37,7 @@ from mircrf.music.score import Score
 from mircrf.music.score_repeats import bar_routes
 
 CORPUS = Path(getCorpusFilePath())
-MOST = {".abc": 500, ".krn": 100}  # pieces from each half of a collection
+MOST = {".abc": 500, ".krn": 1000, ".mei": 100}  # pieces from each half of a collection
 TOLERANCE = 0.03  # quarters; MIDI has ticks
 OUTCOMES = ("agree", "agree, warned", "differ, warned", "silently different", "no oracle")
 OTHER_ORDER = "other order"
@@ -198,7 +198,8 @@ def compare(held_out: bool, cache: Path, is_listed: bool) -> None:
         for collection, name, text in pieces(suffix, held_out):
             answers = [cached(cache, oracle, version) for version in (straighten(text), text)]
             files = {suffix[1:]: text.encode()}
-            files |= {"mei": cached(cache, verovio_mei, text)} if suffix == ".krn" else {}
+            if suffix == ".krn" and counts["mei", collection]["pieces"] < MOST[".mei"]:
+                files["mei"] = cached(cache, verovio_mei, text)
             for kind, content in files.items():
                 outcomes, reason = judge(content, *answers)
                 for row in (collection, "~all"):

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 import music21
+import numpy as np
 import pytest
 
 import mircrf
 from mircrf import InputError, MircrfWarning
 from mircrf.io.scores import parse_score, read_score
-from tests.alignment.pieces import musicxml, note
+from tests.alignment.pieces import RATE, musicxml, note, tone
 
 pytestmark = pytest.mark.filterwarnings("error::mircrf.MircrfWarning")
 
@@ -104,6 +105,22 @@ def test_a_chart_is_analysed_and_parsed_from_its_symbols(name, tmp_path):
     harmony.save(tmp_path / "annotated.musicxml")
     assert "V65" in (tmp_path / "annotated.musicxml").read_text()
     assert mircrf.parse_progression(path) == mircrf.parse_progression("C | Am7 | Dm7 G7/B | C6")
+
+
+def test_a_chart_follows_a_strummed_recording_in_another_key_and_tempo(tmp_path):
+    (path := tmp_path / "a.abc").write_text(HEAD + '|:"C"z4|z4|"Am"z4|"F"z4:|"G"z4|"C"z4|]')
+    voicings = {0: (48, 64, 79), 2: (57, 72, 76), 3: (53, 69, 72), 4: (55, 71, 74)}
+    bars, samples = [0, 1, 2, 3, 0, 1, 2, 3, 4, 5], np.zeros(27 * RATE)
+    for beat, bar in enumerate(np.repeat(bars, 4)):
+        sound = sum(tone(pitch + 2) for pitch in voicings.get(bar, voicings[0]))
+        samples[round((1 + 0.6 * beat) * RATE) :][: len(sound)] += 0.1 * sound
+    found = mircrf.align_score(samples, path, sr=RATE)
+    basses = [row for row in found if row.midi_pitch < 48]
+    assert ([row.bar - 1 for row in basses], found.transposition) == (bars, 2)
+    assert [row.seconds for row in basses] == pytest.approx(1 + 2.4 * np.arange(10), abs=0.15)
+    path.write_text(HEAD + 2 * '"Co7"z2"Eb+"z2|"F#m7b5"z2"Dbm"z2|"Bb7"z2"E"z2|')
+    with pytest.warns(MircrfWarning, match="does not seem to be a recording"):
+        mircrf.align_score(samples, path, sr=RATE)
 
 
 def test_symbols_give_way_to_a_full_texture_or_to_the_user(tmp_path):

@@ -56,6 +56,7 @@ _SHORTHANDS = {"H": "fermata", "O": "coda", "S": "segno"} | dict.fromkeys("~JKLM
 _CHORD_NAME = re.compile(r"N\.?C\.?$|[A-G][b#]?(?![a-z]{2})|[A-G][b#]?(m[ai]|dim|aug|sus|add|alt)")
 _QUALITIES = {"a": "aug", "d": "dim"}  # as the Nottingham collection writes them
 _FOLLOWING = Sign.SEGNO | Sign.CODA  # These mark what comes after them; other signs, what precedes.
+_MOST_RESTS = 100_000  # bars
 _LONGEST_NOTE = 999  # units, or bars of rest
 
 
@@ -64,10 +65,13 @@ def parse_abc(text: str, name: str) -> Score:
     if len(tunes) > 1:
         message = f"{name}: holds {len(tunes)} tunes; using the first"
         warnings.warn(message, MircrfWarning, stacklevel=2)
-    tune = _Tune()
-    for number, line in enumerate((header + "".join(tunes[:1])).split("\n"), start=1):
+    text, tune = header + "".join(tunes[:1]), _Tune()
+    if sum(map(int, re.findall(r"[XZ](\d{1,3})", text))) > _MOST_RESTS:
+        raise InputError(f"{name}: rests for more than the limit of {_MOST_RESTS} bars")
+    preface_lines = header.count("\n") if tunes else 0
+    for number, line in enumerate(text.split("\n"), start=1):
         try:
-            tune.read(line, is_preface=bool(tunes) and number <= header.count("\n"))
+            tune.read(line, is_preface=number <= preface_lines)
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{name}: line {number}: unusable value: {error}") from error
     if not tune.has_key:
@@ -103,10 +107,10 @@ class _Tune:
     def read(self, line: str, *, is_preface: bool) -> None:
         line = re.sub(r"^\s*%%", "I:", line)
         code = re.sub(r'("[^"]*")|(?<!\\)%.*', r"\1", line).strip()
-        if self._in_text or code.startswith("I:begin"):
+        if self._in_text or re.match(r"I:begin(text|ps|svg|ml)\b", code):
             self._in_text = not code.startswith("I:end")
         elif not line.strip():
-            self._has_ended = any(voice.has_music for voice in self._all())
+            self._has_ended |= self._voice.has_music
         elif found := _FIELD.match(code):
             if not is_preface or found[1][0] in "ILMUm":
                 self._field(found[1][0], found[2].strip())
@@ -119,9 +123,9 @@ class _Tune:
         tokens = [(str(token.lastgroup), token[0]) for token in _TOKEN.finditer(line)]
         known = self._voice.settings.shorthands
         strange = sum(kind == "decoration" and t.isalpha() and t not in known for kind, t in tokens)
-        if self._has_ended and "|" not in line:
+        if "|" not in line and self._has_ended and (strange or not re.search("[A-Ga-g]", line)):
             return
-        if strange > 2 and "|" not in line:
+        if "|" not in line and strange > 2:
             self._voice.doubt(f"the line {line[:30]!r} is taken for text")
             return
         if self._has_ended:
@@ -310,6 +314,8 @@ class _Voice:
         if self._stretch != 1 and abs(self._step / (2 - self._stretch) - length) > 1e-6:
             self.doubt("a broken rhythm joins notes of unequal length")
         length *= self._stretch
+        if not length:
+            self.doubt("a note of length 0 takes no time")
         self._tuplets = [(ratio, left - 1) for ratio, left in self._tuplets if left > 1]
         for note in notes:
             note.duration, note.fermata = length, "fermata" in self._marks
@@ -317,10 +323,11 @@ class _Voice:
             note.offset = self._cursor
         if not self.settings.is_percussion:
             self.bar.notes += (*self._graces, *notes)
-        for beams in (n for n in range(1, 5) if f"trem{n}" in self._marks and self._last):
-            start, chords = self._cursor - self._step, (self._last, notes)
-            self.bar.notes = [note for note in self.bar.notes if note.grace or note.offset < start]
-            self.bar.notes += tremolo(chords, start, self._cursor + length, 0.5**beams)
+        marked = [beams for beams in range(1, 5) if f"trem{beams}" in self._marks]
+        if marked and self._cursor and self._last and notes and self.bar.notes:
+            del self.bar.notes[-len(self._last + self._graces + notes) :]
+            span = self._cursor - self._step, self._cursor + length
+            self.bar.notes += tremolo((self._last, notes), *span, 0.5 ** marked[0])
         if self._symbols:
             self.bar.symbols[self._cursor] = self._symbols[0]
         self.bar.signs |= self._signs

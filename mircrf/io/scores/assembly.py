@@ -14,6 +14,7 @@ from mircrf.music.spelling import fifths_of
 
 TOLERANCE = 0.02  # quarters; exporters round tuplets
 _MAX_CELLS = 1_000_000
+_MAX_NOTES = 2_000_000
 _MOST_STROKES, _SHORTEST_STROKE = 256, 0.25
 _MOST_WARNINGS = 6
 _STEPS = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
@@ -120,6 +121,14 @@ def tremolo(
     ]
 
 
+def pad_bars(bars: list[WrittenBar], count: int, parts: int) -> WrittenBar:
+    """Bring one of several parts up to `count` bars, and return the last."""
+    if count * parts > _MAX_CELLS:
+        raise ValueError(f"its parts have more than the limit of {_MAX_CELLS} bars in all")
+    bars += (WrittenBar() for _ in range(count - len(bars)))
+    return bars[-1]
+
+
 def follow_order(bars: list[WrittenBar], starts: Mapping[str, int], order: Iterable[str]) -> None:
     """Let the sections, which start at these bars, follow each other as in a list."""
     ends = dict(pairwise(sorted({*starts.values(), len(bars)})))
@@ -136,6 +145,8 @@ def assemble(
     """A mark in any part holds for all."""
     if len(parts) * max(map(len, parts), default=0) > _MAX_CELLS:
         raise InputError(f"{name}: its parts have more than the limit of {_MAX_CELLS} bars in all")
+    if sum(len(bar.notes) for part in parts for bar in part) > _MAX_NOTES:
+        raise InputError(f"{name}: has more than the limit of {_MAX_NOTES} notes")
     bars: list[Bar] = []
     written: list[tuple[ScoreNote, bool, bool]] = []
     tempos: dict[float, float] = {}

@@ -10,6 +10,7 @@ from mircrf.io.scores.assembly import (
     WrittenNote,
     assemble,
     follow_order,
+    pad_bars,
     signs_in_words,
 )
 from mircrf.io.scores.symbols import KINDS, harte_label, typed_symbol
@@ -23,7 +24,7 @@ _INSTANT = 1e-6  # quarters
 _MOST_SPINES = 1000
 
 
-@dataclass
+@dataclass(eq=False)
 class _Spine:
     """`end` is where in the bar its latest note ends. Spines that split share their `bars`."""
 
@@ -59,14 +60,15 @@ class _Reader:
     def read(self, line: str) -> None:
         tokens = [token.strip() for token in re.split(r"\t+", line)]
         if line.startswith("!"):
-            for words in re.findall(r"(?:LO:TX\S*?:t=|^!! ?(?=\w))([^:\t]*)", line):
+            for words in re.findall(r"(?:LO:TX\S{,200}?:t=|^!! ?(?=\w))([^:\t]*)", line):
                 self._marks[-1].signs |= signs_in_words(words)
         elif line.startswith("**") and not self._spines and not self._parts:
             self._spines = [self._new_spine(token) for token in tokens]
         elif line.startswith("**") and not self._spines:
             self._marks[-1].doubts.append("the file holds more pieces, which are left out")
         elif not line or not self._spines:
-            return
+            if "\t" in line and self._parts:
+                self._marks[-1].doubts.append("lines after the end of the spines are left out")
         elif len(tokens) != len(self._spines):
             raise ValueError(
                 f"expected {len(self._spines)} fields apart by tabs, not {len(tokens)}"
@@ -115,12 +117,8 @@ class _Reader:
                 self._bar_line("")
                 self._sections[token[2:]], bar = len(self._marks) - 1, self._marks[-1]
             spines += run
-        if (
-            tokens.count("*x")
-            == 2
-            == len(swapped := [n for n, t in enumerate(tokens) if t == "*x"])
-        ):
-            first, second = (spines.index(self._spines[n]) for n in swapped)
+        if len(swapped := [s for t, s in zip(tokens, self._spines, strict=True) if t == "*x"]) == 2:
+            first, second = map(spines.index, swapped)
             spines[first], spines[second] = spines[second], spines[first]
         if len(spines) > _MOST_SPINES:
             raise ValueError(f"more than the limit of {_MOST_SPINES} spines")
@@ -153,8 +151,8 @@ class _Reader:
 
     def _notes(self, token: str, spine: _Spine) -> float:
         """Add a note, a chord or a rest, and return its length."""
-        spine.bars += (WrittenBar() for _ in range(len(self._marks) - len(spine.bars)))
-        bar, is_grace = spine.bars[-1], "q" in token.lower()
+        bar = pad_bars(spine.bars, len(self._marks), len(self._parts))
+        is_grace = "q" in token.lower()
         if "@@" in token:
             bar.doubts.append("a tremolo between two notes is read as those two")
         token = re.sub(r"@[\d@]*@", "", token)

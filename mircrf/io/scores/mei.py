@@ -14,6 +14,7 @@ from mircrf.io.scores.assembly import (
     ending_sign,
     follow_order,
     key_alters,
+    pad_bars,
     signs_in_words,
     tremolo,
 )
@@ -27,10 +28,9 @@ _ALTERS |= {"xs": 3, "sx": 3, "ts": 3, "tf": -3}
 _READINGS = ("lem", "corr", "reg", "expan", "add")  # preferred among an editor's alternatives
 _MARKUP = {*_READINGS, "rdg", "sic", "orig", "abbr", "supplied", "unclear", "damage", "restore"}
 _GROUPS = {"beam", "bTrem", "graceGrp", "tuplet", "ligature"}
-_TIMELESS = {"annot", "barLine", "clefGrp", "dot", "accid", "artic", "pb", "sb"}
+_TIMELESS = {"annot", "barLine", "clefGrp", "dot", "accid", "artic", "pb", "sb", "beamSpan"}
 _TIMELESS |= {"mRest", "mSpace", "multiRest"}  # Other staves, or the metre, give their length.
 _MOST_COPIED = 2_000_000  # elements
-_LONGEST_REST = 999  # bars
 
 _Head = tuple[WrittenNote, str | None, str | None]  # with its written and its sounding accidental
 
@@ -182,9 +182,7 @@ class _Reader:
         for element in children:
             self._direction(element, mark)
         rests = max((int(rest.get("num", 1)) for rest in measure.iter("multiRest")), default=1)
-        if rests > _LONGEST_REST:
-            raise ValueError("a rest that is thousands of bars long")
-        self.marks += (WrittenBar() for _ in range(rests - 1))
+        pad_bars(self.marks, len(self.marks) + rests - 1, len(self.staves) + 1)
 
     def _direction(self, element: Element, mark: WrittenBar) -> None:
         beats = max(float(element.get("tstamp", 1)) - 1, 0)
@@ -207,18 +205,18 @@ class _Reader:
 
     def _staff(self, element: Element, number: str) -> None:
         staff = self.staves.setdefault(number, _Staff())
-        staff.bars += (WrittenBar() for _ in range(len(self.marks) - len(staff.bars)))
+        bar = pad_bars(staff.bars, len(self.marks), len(self.staves))
         self._heads, self._tremolos = [], []
         for index, layer in enumerate(self._children(element)):
             if layer.tag == "layer":
                 self._voice, self._cursor, self._graces = (number, layer.get("n", index)), 0.0, 0
                 self._events(layer, staff, 1.0, is_grace=False)
-                staff.bars[-1].ends.append(self._cursor)
+                bar.ends.append(self._cursor)
             elif layer.tag == "staffDef":
                 self._set(layer, [staff])
         _apply_accidentals(self._heads, staff)
         for arguments in self._tremolos:
-            staff.bars[-1].notes += tremolo(*arguments)
+            bar.notes += tremolo(*arguments)
 
     def _events(self, parent: Element, staff: _Staff, ratio: float, *, is_grace: bool) -> None:
         bar, (full, beat) = staff.bars[-1], self._metre
@@ -239,12 +237,15 @@ class _Reader:
                 self._tremolos.append(((first, second), start, self._cursor, stroke))
             elif element.tag in ("keySig", "meterSig", "clef"):
                 self._set(element, [staff])
-            elif element.tag == "mRpt" and len(staff.bars) > 1:
-                bar.notes, self._cursor = list(staff.bars[-2].notes), full
+            elif element.tag == "mRpt" and len(staff.bars) > 1 and self._copied < _MOST_COPIED:
+                bar.notes += staff.bars[-2].notes
+                self._cursor, self._copied = full, self._copied + len(bar.notes)
             elif element.tag in ("beatRpt", "halfmRpt"):
                 span = beat * float(element.get("beatdef", 1))
                 self._cursor += full / 2 if element.tag == "halfmRpt" else span
                 bar.doubts.append(f"a <{element.tag}> is read as a rest")
+            elif element.tag in ("tupletSpan", "tie", "slur", "fermata"):
+                self._direction(element, bar)
             elif element.tag not in _TIMELESS:
                 bar.doubts.append(f"<{element.tag}> is not understood, and is passed over")
 

@@ -11,11 +11,13 @@ from mircrf.features.sound import Audio, features_of, name_of
 from mircrf.io.scores import read_score
 from mircrf.nn.note_network import Activations, activations, sigmoid
 from mircrf.storage.atomic import PathLike
+from mircrf.tasks.alignment.charts import follow_chart, is_chart
 from mircrf.tasks.alignment.model import AlignmentModel, load_model
 from mircrf.tasks.alignment.result import AlignedNote, Alignment, TempoPoint
 from mircrf.tasks.alignment.route import Route, find_route
 from mircrf.tasks.alignment.states import States
 from mircrf.tasks.alignment.timing import (
+    Timing,
     confidence_cues,
     coverage,
     played_notes,
@@ -96,8 +98,11 @@ class Aligner:
             raise InputError(f"{name}: is silent")
         heard, tuning = activations(self._model.network, spectra), spectra.tuning
         del spectra  # as large as the activations
-        route = find_route(self._states, heard, self._transposition)
-        alignment = follow_route(self._model, self._states, route, heard, tuning)
+        if is_chart(self._states.score):
+            alignment = _align_chart(self._states, heard, self._transposition, tuning)
+        else:
+            route = find_route(self._states, heard, self._transposition)
+            alignment = follow_route(self._model, self._states, route, heard, tuning)
         if alignment.confidence < DOUBTFUL_BELOW:
             message = (
                 f"{name}: does not seem to be a recording of {self._states.score.name} "
@@ -113,7 +118,22 @@ def follow_route(
     starts = time_states(model.states, states, route, heard)
     timed = time_notes(model.notes, states, route, starts.frames, heard)
     confidences = sigmoid(confidence_cues(states, route, starts, timed, heard) @ model.confidence)
-    seconds = frame_seconds(timed.frames)
+    return _result(states, route, heard, starts, Timing(timed.frames, confidences), tuning)
+
+
+def _align_chart(
+    states: States, heard: Activations, transposition: int | None, tuning: float
+) -> Alignment:
+    """The finer passes listen for single notes, so they would only mislead here."""
+    route, log_odds = follow_chart(states, heard, transposition)
+    starts, places = Timing(route.frames, sigmoid(log_odds)), played_notes(states, route).places
+    return _result(states, route, heard, starts, Timing(*(row[places] for row in starts)), tuning)
+
+
+def _result(
+    states: States, route: Route, heard: Activations, starts: Timing, notes: Timing, tuning: float
+) -> Alignment:
+    seconds, confidences = frame_seconds(notes.frames), notes.certainty
     warp = Warp(states, route, frame_seconds(starts.frames))
     return Alignment(
         _items=aligned_notes(states, route, seconds, confidences),
