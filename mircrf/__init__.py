@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from mircrf.features.sound import Sound
     from mircrf.music.beat import Beat
     from mircrf.music.segment import Segment
+    from mircrf.song.analysis import analyse_song
+    from mircrf.song.result import Song
     from mircrf.tasks.alignment.analysis import align_score
     from mircrf.tasks.alignment.result import AlignedNote, Alignment
     from mircrf.tasks.beats.analysis import track_beats
@@ -42,10 +44,12 @@ _HOMES = {
     "HarmonyTree": "mircrf.tasks.trees.result",
     "Instruments": "mircrf.tasks.instruments.result",
     "Segment": "mircrf.music.segment",
+    "Song": "mircrf.song.result",
     "Sound": "mircrf.features.sound",
     "Tags": "mircrf.tasks.tags.result",
     "align_score": "mircrf.tasks.alignment.analysis",
     "analyse_harmony": "mircrf.tasks.harmony.analysis",
+    "analyse_song": "mircrf.song.analysis",
     "classify_instruments": "mircrf.tasks.instruments.analysis",
     "parse_progression": "mircrf.tasks.trees.analysis",
     "predict_tags": "mircrf.tasks.tags.analysis",
@@ -68,11 +72,13 @@ __all__ = [
     "MircrfError",
     "MircrfWarning",
     "Segment",
+    "Song",
     "Sound",
     "Tags",
     "__version__",
     "align_score",
     "analyse_harmony",
+    "analyse_song",
     "classify_instruments",
     "parse_progression",
     "predict_tags",

@@ -4,8 +4,9 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import groupby
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
@@ -85,16 +86,36 @@ def _decode_with_libsndfile(part: Part) -> Iterator[Block]:
         raise _Undecodable from error
 
 
-def _decode_with_av(part: Part, name: str, max_hours: float) -> Iterator[Block]:
+def _container(stream: Part | BinaryIO) -> "InputContainer":
     import av
 
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
     # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told not to.
     is_old = int(av.__version__.split(".")[0]) < 19
     lenient: dict[str, Any] = {"metadata_errors": "ignore"} if is_old else {}
+    # As plain `options`, they would crash an older PyAV on streams that it finds late.
+    return av.open(stream, "r", container_options=options, **lenient)
+
+
+def read_tags(path: Path) -> dict[str, str]:
+    """By their names in small letters, such as title and artist; none if they cannot be read."""
+    import av
+
+    with suppress(OSError, av.FFmpegError):
+        if path.is_file():  # a pipe has been read already
+            with path.open("rb") as stream, _container(stream) as container:
+                # Ogg keeps them with the track, whose title is elsewhere only a description.
+                tracks = container.streams.audio[: container.format.name == "ogg"]
+                tags = [container.metadata, *(track.metadata for track in tracks)]
+                return {name.lower(): text for some in tags for name, text in some.items()}
+    return {}
+
+
+def _decode_with_av(part: Part, name: str, max_hours: float) -> Iterator[Block]:
+    import av
+
     try:
-        # As plain `options`, they would crash an older PyAV on streams that it finds late.
-        with av.open(part, "r", container_options=options, **lenient) as container:
+        with _container(part) as container:
             track = _default_track(container, name)
             stated, is_guess = (0.0, True) if part.mended else _stated_seconds(container, track)
             if is_guess and stated > 3600 * max_hours:

@@ -25,6 +25,7 @@ _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "pdf.fonttype": 42,  # so that text can be searched and copied
     "svg.hashsalt": "mircrf",  # with no date either, equal figures are equal files
 }
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -58,7 +59,7 @@ def draw_figure(draw: Callable[["Figure"], None], *, title: str = "") -> "Figure
     """A figure of 11 by 3.5 inches, which `draw` fills and may resize."""
     from matplotlib.figure import Figure
 
-    with _styled():
+    with styled():
         figure = Figure(figsize=(11, 3.5), layout="constrained")
         draw(figure)
         if title:
@@ -77,13 +78,13 @@ def save_figure(figure: "Figure", path: PathLike) -> None:
 
 
 def _encoded(figure: "Figure", kind: str, *, dpi: int) -> bytes:
-    with _styled():
+    with styled():
         figure.savefig(buffer := io.BytesIO(), format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return buffer.getvalue()
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
+def styled() -> Iterator[None]:
     import matplotlib
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():

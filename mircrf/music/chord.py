@@ -87,10 +87,10 @@ def parse_harte(label: str) -> Chord | None:
         raise InputError(f"{label!r} is not a chord in Harte syntax, such as A:min7 or C/3")
     tones = set(_SHORTHANDS[shorthand])
     for degree in filter(None, (match["degrees"] or "").split(",")):
-        semitones = _semitones(degree.lstrip("*"))
+        semitones = degree_semitones(degree.lstrip("*"))
         if semitones < 12:
             (tones.discard if degree.startswith("*") else tones.add)(semitones % 12)
-    bass = _semitones(match["bass"] or "1") % 12
+    bass = degree_semitones(match["bass"] or "1") % 12
     return Chord(pitch_class(match["root"]), frozenset({*tones, bass}), bass)
 
 
@@ -115,6 +115,6 @@ def degree_name(semitones: int) -> str:
     return _DEGREE_NAMES[semitones]
 
 
-def _semitones(degree: str) -> int:
+def degree_semitones(degree: str) -> int:
     octaves, step = divmod(int(degree.lstrip("b#")) - 1, 7)
     return 12 * octaves + _MAJOR_SCALE[step] + degree.count("#") - degree.count("b")

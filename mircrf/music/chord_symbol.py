@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from mircrf.errors import InputError
 from mircrf.music.chord import NO_CHORD, Chord, degree_name, parse_harte, pitch_class
-from mircrf.music.key import note_above
+from mircrf.music.key import Key, note_above
 
 # Harte's shorthand, then its symbols; the first is the one we write.
 SYMBOLS = {
@@ -68,6 +68,10 @@ _ALTERATIONS = {
 }
 _LAST_ALTERATION = re.compile(f"(.*?)({'|'.join(_ALTERATIONS)})")
 _LONGEST_SYMBOL = 40
+NUMBERINGS = ("nashville", "roman")
+_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII")
+# A bare 6 would be read as an inversion.
+_ROMAN_SIGNS = {"dim": "°", "dim7": "°7", "hdim7": "ø7", "aug": "+", "maj6": "add6", "min6": "add6"}
 _JAZZ_SIGNS = {r"\^$": "", r"(m|-)[\^Δ]7?": "mmaj7", r"[\^∆△]": "Δ", r"[%Øh]7?$": "ø", "º": "°"}
 _TENSIONS = re.compile(r"(?<=[^A-G])(?:alt|[b#](?:5|9|11|13)|add(?:2|4|9|11|13))+(?=$|/[A-G])")
 
@@ -127,6 +131,37 @@ def to_symbol(label: str) -> str:
     if shorthand not in SYMBOLS:
         return label
     return root + SYMBOLS[shorthand][0] + (f"/{bass_name(chord, root)}" if chord.bass else "")
+
+
+def symbol_parts(
+    label: str, key: Key | None = None, numbers: str | None = None
+) -> tuple[str, str, str]:
+    """The root, quality and /bass of a chart's symbol, in letters or as one of `NUMBERINGS`."""
+    if (chord := parse_harte(label)) is None:
+        return to_symbol(label), "", ""
+    root, shorthand = root_name(label), label.partition("/")[0].partition(":")[2] or "maj"
+    base, bracket, degrees = (
+        (shorthand, "", "") if shorthand in SYMBOLS else shorthand.partition("(")
+    )
+    quality = SYMBOLS.get(base, [base])[0] + bracket + degrees.replace("*", "no")
+    bass = bass_name(chord, root)
+    if numbers and key:
+        root, bass = (_scale_degree(note, key) for note in (root, bass))
+    if numbers == "roman" and key:
+        numeral = _ROMAN[int(root[-1]) - 1]
+        is_minor = base.startswith(("min", "dim", "hdim"))
+        root = root[:-1] + (numeral.lower() if is_minor else numeral)
+        quality = _ROMAN_SIGNS.get(base, quality.removeprefix("m") if is_minor else quality)
+    return root, quality, f"/{bass}" if chord.bass else ""
+
+
+def _scale_degree(note: str, key: Key) -> str:
+    """Counted in the major scale of the tonic, also in a minor key."""
+    semitones = (pitch_class(note) - key.tonic) % 12
+    steps = (ord(note[0]) - ord(key.tonic_name[0])) % 7
+    natural = pitch_class("CDEFGAB"[steps])
+    is_raised = semitones == natural + 1 and steps not in (2, 6)
+    return f"#{steps + 1}" if is_raised else degree_name(semitones).replace("#5", "b6")
 
 
 def root_name(label: str) -> str:

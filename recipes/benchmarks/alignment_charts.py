@@ -17,9 +17,9 @@ import numpy as np
 
 import mircrf
 from mircrf.io.beats import read_beats
+from mircrf.io.lead_sheets import musicxml
 from mircrf.io.scores import read_score
 from mircrf.io.segments import read_chords
-from mircrf.tasks.chords.lead_sheets import musicxml
 from mircrf.tasks.chords.result import Chords
 
 
@@ -30,7 +30,7 @@ def compare(recordings: list[Path], folder: Path) -> None:
             (beat.time, beat.position) for beat in read_beats(recording.with_suffix(".beats"))
         )
         sheet = musicxml(
-            Chords(_items=tuple(read_chords(recording.with_suffix(".lab"))), _beats=beats)
+            Chords(_items=tuple(read_chords(recording.with_suffix(".lab"))), _beats=beats)._chart()
         )
         (path := folder / f"{recording.stem}.musicxml").write_text(
             re.sub(r"(?s)<metronome>.*</metronome>", "", sheet), "utf-8"

@@ -12,11 +12,11 @@ import tempfile
 from pathlib import Path
 
 import soundfile
-
-from mircrf import InputError
 from mircrf.experiments.chords.corpus import corpus_jobs
 from mircrf.experiments.chords.experiment import Recipe
 from mircrf.experiments.chords.preparation import recordings
+
+from mircrf import InputError
 from mircrf.experiments.context import Run
 from mircrf.experiments.recipe import read_recipe
 from mircrf.io.segments import read_chords

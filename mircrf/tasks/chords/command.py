@@ -104,8 +104,8 @@ def _with_functions(model: Path | None, references: list[str]) -> "ChordModel":
 
 
 def _show(chords: "Chords") -> None:
+    from mircrf.io.sheets import heading
     from mircrf.music.chord_symbol import to_symbol
-    from mircrf.tasks.chords.sheets import heading
 
     rows = [
         (
@@ -121,7 +121,7 @@ def _show(chords: "Chords") -> None:
         )
         for chord in chords
     ]
-    print(heading(chords), end="")
+    print(heading(chords._chart()), end="")
     print_table(("start", "end", "chord", "confidence", "or"), rows, align=">><><")
 
 

@@ -2,8 +2,8 @@
 
 from mircrf.io.documents import jams_text, json_text
 from mircrf.io.formats import Format, Formats
+from mircrf.io.lead_sheets import chart_formats
 from mircrf.io.segment_formats import segment_formats, segment_observations, segment_records
-from mircrf.tasks.chords import lead_sheets, sheets
 from mircrf.tasks.chords.result import Chords
 
 
@@ -24,10 +24,7 @@ CHORD_FORMATS = Formats[Chords](
         list,
         json=Format((".json",), _json),
         jams=Format((".jams",), _jams),
-        sheet=Format((".txt",), sheets.plain_text, joinable=True),
-        chordpro=Format((".cho", ".chordpro", ".chopro"), sheets.chordpro),
-        musicxml=Format((".musicxml", ".xml"), lead_sheets.musicxml),
-        midi=Format((".mid", ".midi"), lead_sheets.midi, binary=True),
+        **chart_formats(Chords._chart),
     )
 )
 BARRED_FORMATS = ("sheet", "chordpro", "musicxml")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from statistics import median, mode
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from mircrf.errors import InputError
 from mircrf.features.chords import FRAME_SECONDS
 from mircrf.io.figures import Drawable, draw_segments, height_for_rows, time_axis
+from mircrf.music.chart import Chart, bars_of, filled, without_empty_ends
 from mircrf.music.chord import parse_harte
 from mircrf.music.chord_symbol import to_symbol
+from mircrf.music.key import Key
 from mircrf.music.listing import Listing
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
@@ -39,6 +42,7 @@ class Chords(Listing[Segment], Drawable):
 
     # `_beats` holds each beat's time and its position in the bar, where 1 is the downbeat.
     _beats: tuple[tuple[float, int], ...] | None = field(default=None, compare=False)
+    _time_signature: str | None = field(default=None, compare=False)
     _title: str = field(default="", compare=False)
     key: str | None = None
     capo: int = 0
@@ -60,6 +64,24 @@ class Chords(Listing[Segment], Drawable):
             raise InputError(f"{path}: bars need beats; transcribe with beats=track_beats(audio)")
         CHORD_FORMATS.save(self, path, name)
 
+    def _chart(self) -> Chart:
+        key, beats = Key.parse(self.key) if self.key else None, self._beats or ()
+        gaps = [later[0] - earlier[0] for earlier, later in pairwise(beats)]
+        ends = [earlier[1] for earlier, later in pairwise(beats) if later[1] == 1]
+        per_bar = mode(ends or [max((position for _, position in beats), default=4)])
+        metre = self._time_signature or f"{per_bar}/4"
+        bars = filled(bars_of(beats, metre, per_bar), self, [(0.0, key)])
+        return Chart(
+            title=self._title,
+            bars=without_empty_ends(bars, self[-1].end),
+            chords=self,
+            key=key,
+            tempo=60 / median(gaps) if gaps else None,
+            time_signature=metre if beats else None,
+            tuning=self.tuning,
+            capo=self.capo,
+        )
+
     def _draw(self, figure: "Figure") -> None:
         rows = [to_symbol(label) for label in sorted({c.label for c in self}, key=_from_the_top)]
         figure.set_figheight(height_for_rows(len(rows)))
@@ -72,26 +94,6 @@ class Chords(Listing[Segment], Drawable):
     def __repr__(self) -> str:
         opening = " ".join(chord.label for chord in self[:8]) + " ..." * (len(self) > 8)
         return f"<Chords: {len(self)} in {self[-1].end:.1f} s, key {self.key}: {opening}>"
-
-
-def bars(chart: Chords) -> list[list[str]]:
-    """The label in force on each beat, bar by bar. Without beats, each chord gets a bar."""
-    if not chart._beats:
-        return [[chord.label] * 4 for chord in chart]
-    result: list[list[str]] = []
-    times = [time for time, _ in chart._beats]
-    for (_, position), (start, end) in zip(
-        chart._beats, pairwise([*times, chart[-1].end]), strict=True
-    ):
-        if position == 1 or not result:
-            result.append([])
-        longest = max(chart, key=lambda chord: min(chord.end, end) - max(chord.start, start))
-        result[-1].append(longest.label)
-    return result
-
-
-def has_pickup(chart: Chords) -> bool:
-    return bool(chart._beats and chart._beats[0][1] != 1)
 
 
 def _from_the_top(label: str) -> tuple[int, str]:

@@ -1,0 +1,1 @@
+"""Several tasks on one recording, and the chart that they make."""
