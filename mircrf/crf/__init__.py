@@ -7,55 +7,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mircrf.crf.inference.api import best_path, path_marginals
-    from mircrf.crf.inference.chain import load_kernels
-    from mircrf.crf.inference.kernels.search import SearchGraph
-    from mircrf.crf.inference.state_graph import StateGraph
-    from mircrf.crf.models.chain import ChainCRF
-    from mircrf.crf.models.continuous import ContinuousCRF
-    from mircrf.crf.models.factorial import FactorialCRF
-    from mircrf.crf.models.feature_functions import FeatureFunctionCRF
-    from mircrf.crf.models.hidden import HiddenCRF, LatentDynamicCRF
-    from mircrf.crf.models.hmm import HMM
-    from mircrf.crf.models.kernel import KernelCRF, KernelLogisticRegression
-    from mircrf.crf.models.labels import Span
-    from mircrf.crf.models.logistic import LogisticRegression
-    from mircrf.crf.models.memm import MEMM
-    from mircrf.crf.models.pairwise import PairwiseCRF
-    from mircrf.crf.models.parse import ParseCRF
-    from mircrf.crf.models.selection import cross_validate_penalty
-    from mircrf.crf.models.semi_markov import SemiMarkovCRF
-    from mircrf.crf.models.shards import Shards
-    from mircrf.crf.models.sparse_chain import SparseChainCRF
-    from mircrf.crf.models.timed_lattice import Lattice, TimedLatticeCRF
-
-__all__ = [
-    "HMM",
-    "MEMM",
-    "ChainCRF",
-    "ContinuousCRF",
-    "FactorialCRF",
-    "FeatureFunctionCRF",
-    "HiddenCRF",
-    "KernelCRF",
-    "KernelLogisticRegression",
-    "LatentDynamicCRF",
-    "Lattice",
-    "LogisticRegression",
-    "PairwiseCRF",
-    "ParseCRF",
-    "SearchGraph",
-    "SemiMarkovCRF",
-    "Shards",
-    "Span",
-    "SparseChainCRF",
-    "StateGraph",
-    "TimedLatticeCRF",
-    "best_path",
-    "cross_validate_penalty",
-    "load_kernels",
-    "path_marginals",
-]
+    from mircrf.crf.inference.api import best_path as best_path
+    from mircrf.crf.inference.api import path_marginals as path_marginals
+    from mircrf.crf.inference.in_numpy import load_kernels as load_kernels
+    from mircrf.crf.inference.kernels.search import SearchGraph as SearchGraph
+    from mircrf.crf.inference.state_graph import StateGraph as StateGraph
+    from mircrf.crf.models.chain import MEMM as MEMM
+    from mircrf.crf.models.chain import ChainCRF as ChainCRF
+    from mircrf.crf.models.continuous import ContinuousCRF as ContinuousCRF
+    from mircrf.crf.models.factorial import FactorialCRF as FactorialCRF
+    from mircrf.crf.models.feature_functions import FeatureFunctionCRF as FeatureFunctionCRF
+    from mircrf.crf.models.hidden import HiddenCRF as HiddenCRF
+    from mircrf.crf.models.hidden import LatentDynamicCRF as LatentDynamicCRF
+    from mircrf.crf.models.hmm import HMM as HMM
+    from mircrf.crf.models.kernel import KernelCRF as KernelCRF
+    from mircrf.crf.models.kernel import KernelLogisticRegression as KernelLogisticRegression
+    from mircrf.crf.models.labels import Span as Span
+    from mircrf.crf.models.logistic import LogisticRegression as LogisticRegression
+    from mircrf.crf.models.pairwise import PairwiseCRF as PairwiseCRF
+    from mircrf.crf.models.parse import ParseCRF as ParseCRF
+    from mircrf.crf.models.selection import cross_validate_penalty as cross_validate_penalty
+    from mircrf.crf.models.semi_markov import SemiMarkovCRF as SemiMarkovCRF
+    from mircrf.crf.models.shards import Shards as Shards
+    from mircrf.crf.models.sparse_chain import SparseChainCRF as SparseChainCRF
+    from mircrf.crf.models.timed_lattice import Lattice as Lattice
+    from mircrf.crf.models.timed_lattice import TimedLatticeCRF as TimedLatticeCRF
 
 _MODULES = {
     "ChainCRF": "models.chain",
@@ -69,7 +45,7 @@ _MODULES = {
     "LatentDynamicCRF": "models.hidden",
     "Lattice": "models.timed_lattice",
     "LogisticRegression": "models.logistic",
-    "MEMM": "models.memm",
+    "MEMM": "models.chain",
     "PairwiseCRF": "models.pairwise",
     "ParseCRF": "models.parse",
     "SearchGraph": "inference.kernels.search",
@@ -81,9 +57,10 @@ _MODULES = {
     "TimedLatticeCRF": "models.timed_lattice",
     "best_path": "inference.api",
     "cross_validate_penalty": "models.selection",
-    "load_kernels": "inference.chain",
+    "load_kernels": "inference.in_numpy",
     "path_marginals": "inference.api",
 }
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,10 @@ Shape = tuple[int | str, ...]
 Matrix = Any
 
 
+class _NotNumbersError(InputError, TypeError):
+    """scikit-learn expects a `TypeError`."""
+
+
 def is_sparse(value: object) -> bool:
     return hasattr(value, "tocsr")
 
@@ -96,6 +100,34 @@ def as_features(value: Any, name: str, shape: Shape) -> Matrix:
     if not np.isfinite(matrix.data).all():
         raise InputError(f"{name} has a NaN or an infinity")
     return matrix if matrix.dtype == np.float32 else matrix.astype(float, copy=False)
+
+
+def as_rows(X: Any, n_features: int | None, owner: object) -> Matrix:
+    """(examples, dims) features. Errors have the words by which scikit-learn recognises them."""
+    if not is_sparse(X) and (X := as_array(X, "X", "biufcO", "real numbers")).dtype == object:
+        try:
+            X = X.astype(float)
+        except (TypeError, ValueError) as error:
+            raise _NotNumbersError(f"X must hold real numbers: {error}") from error
+    if X.dtype.kind == "c":
+        raise InputError("Complex data not supported: X must hold real numbers")
+    if X.ndim != 2:
+        raise InputError(f"X has shape {X.shape}. Reshape your data to (examples, dims)")
+    if not X.shape[1]:
+        raise InputError(f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required.")
+    if X.shape[1] != (n_features or X.shape[1]):
+        expected = f"{type(owner).__name__} is expecting {n_features} features as input"
+        raise InputError(f"X has {X.shape[1]} features, but {expected}")
+    return as_features(X, "X", ("examples", "dims"))
+
+
+def as_sample_weight(value: Any, n_examples: int) -> np.ndarray:
+    if value is None:
+        return np.ones(n_examples)
+    weights = as_finite(value, "sample_weight", (n_examples,)).astype(float)
+    if weights.min() < 0 or not weights.any():
+        raise InputError("sample_weight must not be negative, nor every weight zero")
+    return weights
 
 
 def as_list(value: Any, name: str, length: int | None = None) -> list[Any]:

@@ -128,14 +128,17 @@ def report(times: dict[str, float], operations: float) -> None:
 
 
 def objective(model: ChainCRF, data: Data) -> None:
-    n = len(model.labels_)
-    repeats = max(300 // n, 3)  # A short job needs more tries to meet a quiet moment.
+    n, times = len(model.labels_), dict[str, float]()
+    jobs = {
+        f"mircrf {dtype}": evaluation(model, ([x.astype(dtype) for x in data[0]], data[1]))
+        for dtype in ("float64", "float32")
+    }
     with tempfile.TemporaryDirectory() as folder:
-        times = {"CRFsuite": train_crfsuite(data, Path(folder, "model"), repeats)}
+        for _ in range(3):  # They take turns, so that all meet the quiet moments.
+            turn = {"CRFsuite": train_crfsuite(data, Path(folder, "model"), max(100 // n, 2))}
+            turn |= {name: seconds(job, max(300 // n, 3)) for name, job in jobs.items()}
+            times = {name: min(value, times.get(name, value)) for name, value in turn.items()}
     times |= time_pytorch_crf("objective", data, n)
-    for dtype in ("float64", "float32"):
-        typed = [x.astype(dtype) for x in data[0]], data[1]
-        times[f"mircrf {dtype}"] = seconds(evaluation(model, typed), 3 * repeats)
     # Three products with the transitions and two with the features.
     report(times, sum(map(len, data[1])) * 2 * (3 * n * n + 2 * DIMS * n))
 

@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import pycrfsuite
-from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
 from mircrf.crf import ChainCRF
@@ -47,25 +46,14 @@ def describe(tokens: list[list[str]], t: int) -> list[str]:
     return names + ["first"] * (t == 0) + ["last"] * (t == len(tokens) - 1)
 
 
-def to_matrix(tokens: list[list[str]], columns: dict[str, int]) -> csr_array:
-    rows = [[columns[name] for name in names if name in columns] for names in tokens]
-    indices, ends = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-    return csr_array((np.ones(len(indices), np.float32), indices, ends), (len(rows), len(columns)))
-
-
 def run_mircrf(X: Sentences, y: list[list[str]], test: Sentences) -> tuple[float, int, float, list]:
     start, values = time.process_time(), []
-    names = dict.fromkeys(name for tokens in X for token in tokens for name in token)
-    columns = {name: column for column, name in enumerate(names)}
     dropped = {"bias_tying": -1, "start_tying": -1, "end_tying": -1}
     model = ChainCRF(
         l2=2, max_iter=1000, observation_tying="seen", transition_tying="seen", **dropped
     )
-    matrices = [to_matrix(tokens, columns) for tokens in X]
-    model.fit(matrices, y, callback=lambda _, value: values.append(value))
-    elapsed = time.process_time() - start
-    predicted = model.predict([to_matrix(tokens, columns) for tokens in test])
-    return elapsed, model.n_iter_, values[-1], predicted
+    model.fit(X, y, callback=lambda _, value: values.append(value))
+    return time.process_time() - start, model.n_iter_, values[-1], model.predict(test)
 
 
 def run_crfsuite(

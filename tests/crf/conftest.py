@@ -1,11 +1,9 @@
 import pytest
 
-from mircrf.crf.inference import chain, dense_numpy
-from mircrf.crf.inference.kernels import dense
+from mircrf.crf.inference import in_numpy
 
 
 @pytest.fixture(params=["numba", "numpy"])
 def either_recursion(request, monkeypatch):
-    """Run a test on both implementations of the dense chain."""
-    module = dense if request.param == "numba" else dense_numpy
-    monkeypatch.setattr(chain, "_recursions", lambda unary: module)
+    """Run a test on both implementations of the recursions that have two."""
+    monkeypatch.setattr(in_numpy, "suffices", lambda seconds: request.param == "numpy")

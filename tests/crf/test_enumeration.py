@@ -112,7 +112,7 @@ def test_loopy_beliefs_are_near_the_truth_and_the_gradient_of_their_own_log_z(se
 
 @settings(SEEDED, max_examples=20)
 @given(seeds)
-def test_spans_fix_the_boundaries_of_segments(seed):
+def test_spans_fix_the_boundaries_of_segments(either_recursion, seed):
     model, X, random = CASES["segment features"].draw(seed)
     for x in X:
         cuts, scores = zip(*segmentations(model, x), strict=True)

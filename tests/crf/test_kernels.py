@@ -1,29 +1,79 @@
+"""The vectorised kernels against plain ones, at sizes on both sides of a vector's width."""
+
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
 
-from mircrf.crf.inference import dense_numpy
-from mircrf.crf.inference.kernels import dense
-from mircrf.crf.inference.kernels.product import multiply, pack
+from mircrf.crf.inference import chain, in_numpy, segments
+from mircrf.crf.inference.kernels import lanes, product
+from mircrf.crf.inference.kernels.jit import kernel
+
+both_precisions = pytest.mark.parametrize(
+    ("dtype", "error"), [(np.float32, 1e-5), (np.float64, 1e-13)]
+)
+OFFSETS = np.cumsum([0, 40, 1, 130, 40, 77, 3])
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_tiles_of_every_size_give_the_product_and_write_nothing_else(dtype):
+@both_precisions
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_products_of_every_size(dtype, error, form):
     random = np.random.default_rng(0)
     for size in [*range(1, 70), 170]:
-        matrix, source = (random.random((n, size)).astype(dtype) for n in (size, 8))
-        for count in range(6):
-            out, expected = np.full((2, 8, size), -1, dtype)
-            expected[2 : 2 + count] = source[1 : 1 + count] @ matrix
-            multiply(source, 1, count, pack(matrix), out, 2)
-            np.testing.assert_allclose(out, expected, rtol=1e-5)
+        n_rows, dims = random.integers(1, 200), random.integers(1, 30)
+        shapes = [(n_rows, dims), (dims, size), size, (n_rows, size)]
+        features, weights, bias, rows = (random.random(shape, dtype) for shape in shapes)
+        features[features < 0.5] = 0
+        assert_allclose(
+            product.affine(form(features), weights, bias), features @ weights + bias, error
+        )
+        counts, total = product.transposed_affine(form(features), rows)
+        assert_allclose(counts, features.T @ rows, error)
+        assert_allclose(total, rows.sum(axis=0), error)
 
 
-@pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-5), (np.float64, 1e-13)])
-@pytest.mark.parametrize("n_labels", [1, 25, 3000])
-def test_the_compiled_exponential_is_numpys(dtype, error, n_labels):
-    least = float(np.log(np.finfo(dtype).tiny)) / 2
-    scores = np.random.default_rng(0).uniform(1.2 * least, 0, (200, n_labels)).astype(dtype)
-    scores[:, 1::7] = -np.inf
-    ours, theirs = (module.exp_below_peaks(scores, least) for module in (dense, dense_numpy))
-    np.testing.assert_allclose(ours[0], theirs[0], rtol=error)
-    np.testing.assert_array_equal(ours[1], theirs[1])
+@kernel
+def exponentiate(table, room, out):
+    for k in range(lanes.in_lanes(room).shape[1]):
+        lanes.store(out, 0, k, lanes.exp(lanes.load(table, 0, k, 0)))
+
+
+@both_precisions
+def test_the_exponential_is_numpys_and_a_store_ends_with_its_row(dtype, error):
+    logs = np.linspace(np.log(np.finfo(dtype).tiny) / 2, 5, 1001, dtype=dtype)[None]
+    out = np.zeros((2, 1001), dtype)
+    exponentiate(logs, lanes.padded(logs), out)
+    assert_allclose(out[:1], np.exp(logs), error)
+    assert not out[1].any()
+
+
+@both_precisions
+@pytest.mark.parametrize("n_labels", [3, 16, 25])
+def test_moves_that_vary_by_frame_match_the_graph(dtype, error, n_labels):
+    random, n = np.random.default_rng(0), OFFSETS[-1]
+    shapes = [(n, n_labels), (n_labels, n_labels), (n, n_labels), (n, n_labels, n_labels)]
+    scores = chain.ChainScores(*(random.standard_normal(shape, dtype) for shape in shapes))
+    log_z, found = chain._scaled_expectations(scores, OFFSETS, np.dtype(dtype))
+    plain_log_z, plain = chain._graph_expectations(scores, OFFSETS)
+    assert_allclose(log_z, plain_log_z, 10 * error)
+    for part, wanted in zip(found, plain, strict=True):
+        assert_allclose(part, wanted, 10 * error, error)
+
+
+@pytest.mark.parametrize("best", [False, True])
+@pytest.mark.parametrize("has_whole", [False, True])
+@pytest.mark.parametrize("n_labels", [3, 16, 25])
+def test_compiled_segments_match_those_in_logs(monkeypatch, n_labels, has_whole, best):
+    random, n = np.random.default_rng(0), OFFSETS[-1]
+    shapes = [(n, n_labels)] * 2 + [(9, n_labels), (n_labels,) * 2, (n * has_whole, 9, n_labels)]
+    scores = segments.SegmentScores(*(3 * random.normal(size=shape) for shape in shapes))
+    for part in scores[:4]:
+        part[1:, 1:][random.random(part[1:, 1:].shape) < 0.3] = -np.inf
+    monkeypatch.setattr(in_numpy, "suffices", lambda seconds: True)
+    plain_log_z, plain = segments.infer(scores, OFFSETS, best=best)
+    monkeypatch.setattr(in_numpy, "suffices", lambda seconds: False)
+    monkeypatch.setattr(segments, "_choose", None)  # so that it cannot fall back on them
+    log_z, found = segments.infer(scores, OFFSETS, best=best)
+    assert_allclose(log_z, plain_log_z)
+    for part, wanted in zip(found, plain, strict=True):
+        assert_allclose(part, wanted, atol=1e-10)

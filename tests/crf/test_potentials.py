@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp, softmax
 
 from mircrf.crf import StateGraph, best_path, path_marginals
-from mircrf.crf.inference import chain, graph
+from mircrf.crf.inference import chain, graph, in_numpy
 from mircrf.errors import InputError
-from tests.crf.oracles import SEEDED
+from tests.crf.oracles import SEEDED, random_graph
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -98,6 +98,31 @@ def test_recomputing_in_blocks_changes_nothing(monkeypatch, n_frames, spread):
     assert_allclose(blocked_log_z, log_z)
     for found, wanted in zip(blocked, whole, strict=True):
         assert_allclose(found, wanted)
+
+
+@pytest.mark.parametrize("spread", [1, 500])
+@pytest.mark.parametrize("seed", range(10))
+def test_one_sequence_on_a_graph_matches_the_kernels(monkeypatch, seed, spread):
+    random = np.random.default_rng(seed)
+    states, offsets = random_graph(random), np.array([0, 1 + 4 * seed])
+    shapes = [(offsets[1], 3), len(states.kinds), (offsets[1], 4)][: 2 + seed % 2]
+    scores = graph.GraphScores(*(spread * random.normal(size=shape) for shape in shapes))
+    answers = []
+    for in_use in (True, False):
+        monkeypatch.setattr(in_numpy, "suffices", lambda seconds, answer=in_use: answer)
+        log_z, marginals = graph.label_marginals(states, scores, offsets)
+        total, path, _ = graph.best_paths(states, scores, offsets)
+        answers.append([log_z, marginals.unary, total, states.labels[path]])
+    for found, wanted in zip(*answers, strict=True):
+        assert_allclose(found, wanted, atol=1e-10)
+
+
+def test_the_best_walk_on_a_graph(either_recursion):
+    thirds = StateGraph([0, 1, 2], [1, 2, 0], labels=[1, 0, 0], kinds=[0, 0, 1])
+    path, score = best_path([[0, 0], [0, 2], [0, 1], [0, 0], [0, 2]], [0, -0.5], graph=thirds)
+    assert (path.tolist(), score) == ([2, 0, 1, 2, 0], 3)
+    with pytest.raises(InputError, match="the graph has 2 kinds, but the potentials only 1"):
+        best_path([[0, 0]], [0], graph=thirds)
 
 
 def test_one_stay_column_serves_every_label():

@@ -27,14 +27,29 @@ def run(code, **environment):
 def test_decoding_a_song_sized_job_loads_nothing_slow():
     code = """
 import sys, numpy as np
-from mircrf.crf import ChainCRF, best_path, path_marginals
+from mircrf.crf import ChainCRF, SemiMarkovCRF, SparseChainCRF, best_path, path_marginals
 model, X = ChainCRF.load("tests/crf/saved/ChainCRF.crf"), [np.ones((50, 3), np.float32)]
 model.predict(X), model.predict_marginals(X), model.log_likelihood(X, [[0] * 50])
 unary, transition = np.split(np.random.default_rng(0).random((2440, 340), np.float32), [2100])
 best_path(unary, transition), path_marginals(unary, transition)
+beats = SparseChainCRF.load("tests/crf/saved/SparseChainCRF.crf")
+parts = SemiMarkovCRF.load("tests/crf/saved/SemiMarkovCRF.crf")
+parts.predict_segments(X), parts.predict_marginals(X)
+beats.predict(X), beats.predict_marginals(X), model.score(X, [[0] * 50])
 print(*sorted({"numba", "scipy", "sklearn"} & set(sys.modules)))
 """
     assert run(code).strip() == ""
+
+
+def test_a_process_that_keeps_decoding_gets_the_kernels():
+    code = """
+import sys, numpy as np
+from mircrf.crf import best_path
+for frames in (10, 10**6):
+    best_path(np.zeros((frames, 2)), np.eye(2))
+    print("numba" in sys.modules)
+"""
+    assert run(code).split() == ["False", "True"]
 
 
 COMPILE = """

@@ -68,7 +68,7 @@ def _predecessors(
 
     arrays, n_frames = log_arrays(graph, scores), len(scores.unary)
     alpha, scale = np.empty((n_frames + 1, len(graph.labels))), np.empty(n_frames)
-    forward(graph._indices, arrays, semiring, -np.inf, 0, alpha, scale)
+    forward(graph._indices, arrays, semiring, 0, (alpha, scale))
     order, entering = graph._edges_by(graph.targets)
 
     def predecessors(t: int, state: int) -> tuple[np.ndarray, np.ndarray]:

@@ -64,7 +64,7 @@ def path_marginals(
     """
     scores = _chain_scores(unary, transition, stay)
     offsets = np.array([0, len(scores.unary)])
-    log_z, marginals = chain.expectations(scores, offsets, transitions=False)
+    log_z, marginals = chain.expectations(scores, offsets)
     marginals.unary[scores.unary == -np.inf] = 0
     return marginals.unary.astype(scores.unary.dtype, copy=False), _possible(log_z[0])
 

@@ -3,14 +3,14 @@
 Sequence s owns frames ``offsets[s]:offsets[s + 1]``. One with no path gets log Z = -inf.
 """
 
-import sys
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mircrf.crf.inference import dense_numpy, graph
+from mircrf.crf.inference import graph, in_numpy
 from mircrf.crf.inference.graph import GraphScores
+from mircrf.crf.inference.in_numpy import floored_exp
 from mircrf.crf.inference.state_graph import StateGraph
 
 
@@ -23,16 +23,12 @@ class ChainScores(NamedTuple):
     pairwise: np.ndarray | None = None  # (frames, previous label, label), likewise
 
 
-def expectations(
-    scores: ChainScores, offsets: np.ndarray, *, transitions: bool = True
-) -> tuple[np.ndarray, ChainScores]:
-    """Return each sequence's log Z and the marginals, those of `transitions` only if asked."""
-    if scores.pairwise is not None:
-        return _graph_expectations(scores, offsets)
+def expectations(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, ChainScores]:
+    """Return each sequence's log Z and the marginals."""
     # Each arithmetic is slower than the one before it, and has a wider range.
     for dtype in dict.fromkeys([scores.unary.dtype, np.dtype(np.float64)]):
         with np.errstate(all="ignore"):
-            result = _scaled_expectations(scores, offsets, dtype, transitions)
+            result = _scaled_expectations(scores, offsets, dtype)
         if result is not None:
             return result
     return _graph_expectations(scores, offsets)
@@ -49,7 +45,7 @@ def best_paths(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, np
         stays = np.add(stays, scores.stay, dtype=unary.dtype, order="C")
     np.fill_diagonal(moves, -np.inf)
     with np.errstate(invalid="ignore"):
-        totals, path = _recursions(unary).viterbi(unary, moves, stays, offsets)
+        totals, path = _recursions(unary, moves).viterbi(unary, moves, stays, offsets)
     if not unary.max() < np.inf:  # The recursions may pass over an overflow.
         totals[~(np.maximum.reduceat(unary.max(axis=1), offsets[:-1]) < np.inf)] = np.nan
     return totals, path
@@ -70,55 +66,46 @@ def as_graph(scores: ChainScores) -> tuple[StateGraph, GraphScores]:
     return complete, GraphScores(scores.unary, scores.transition.ravel(), varying)
 
 
-def load_kernels() -> None:
-    """Use the compiled recursions from now on, even for jobs too small to repay loading them.
-
-    Their last digits differ from NumPy's, so call this where answers must not depend on what the
-    process has done before.
-    """
-    import numba  # noqa: F401
-
-
-def _recursions(unary: np.ndarray) -> ModuleType:
-    """The compiled kernels, unless NumPy would be done before Numba has loaded."""
-    n_frames, n_labels = unary.shape
-    numpy_seconds = n_frames * (2e-5 + 1.5e-10 * n_labels**2)
-    if numpy_seconds < 1 and "numba" not in sys.modules:
-        return dense_numpy
+def _recursions(unary: np.ndarray, moves: np.ndarray) -> ModuleType:
+    if moves.ndim == 2 and in_numpy.suffices(len(unary) * (2e-5 + 1.5e-10 * moves.size)):
+        return in_numpy
     from mircrf.crf.inference.kernels import dense
 
     return dense
 
 
 def _scaled_expectations(
-    scores: ChainScores, offsets: np.ndarray, dtype: np.dtype, transitions: bool
+    scores: ChainScores, offsets: np.ndarray, dtype: np.dtype
 ) -> tuple[np.ndarray, ChainScores] | None:
     """Forward-backward without logarithms, or None if the range of `dtype` is too narrow."""
     floor = float(np.sqrt(np.finfo(dtype).tiny))  # so that no product of two is denormal
-    recursions, least = _recursions(scores.unary), float(np.log(floor))
-
-    def exponentiate(logs: np.ndarray, shift: Any) -> np.ndarray:
-        shifted = np.subtract(logs, shift, dtype=dtype, order="C")
-        return np.exp(np.maximum(shifted, least, out=shifted), out=shifted)
-
-    unary, peaks = recursions.exp_below_peaks(np.ascontiguousarray(scores.unary, dtype), least)
-    top = dtype.type(np.nan_to_num(scores.transition.max(), neginf=0))
-    moves, stays = exponentiate(scores.transition, top), unary[:0]
-    if scores.stay is not None:
-        stays = exponentiate(scores.stay, top - scores.transition.diagonal().astype(dtype))
-        stays[offsets[:-1]] = 0
+    unary, labels = np.ascontiguousarray(scores.unary, dtype), np.arange(len(scores.transition))
+    moves, stays = np.array(scores.transition, dtype, order="C"), unary[:0]
+    if scores.pairwise is not None:
+        moves = np.add(scores.pairwise, moves, dtype=dtype, order="C")
+    if scores.pairwise is not None and scores.stay is not None:
+        moves[:, labels, labels] += scores.stay
+    top = np.nan_to_num(moves.max(axis=(-2, -1), keepdims=True), neginf=0)
+    if scores.pairwise is None and scores.stay is not None:
+        stays = np.add(scores.stay, moves.diagonal() - top, dtype=dtype, order="C")
+        floored_exp(stays, floor)[offsets[:-1]] = 0
+    floored_exp(np.subtract(moves, top, out=moves), floor)
+    if len(stays):
         np.fill_diagonal(moves, 0)
-    alpha, onward, scale, risk = recursions.forward_backward(unary, moves, stays, offsets, floor)
+    run = _recursions(unary, moves).forward_backward
+    marginals, transition, log_scale, risk = run(unary, moves, stays, offsets, floor)
     # Accept an error no larger than that which rounding builds up anyway.
     if not risk * floor <= np.finfo(dtype).eps * len(unary) ** 0.5:
         return None
-    log_z = np.add.reduceat(np.log(scale, dtype=float) + peaks, offsets[:-1])
-    log_z += float(top) * (np.diff(offsets) - 1)
-    transition = moves * (alpha.T @ onward) if transitions else moves[:0]
-    if scores.stay is None:
-        return log_z, ChainScores(unary, transition)
-    np.fill_diagonal(transition, stays.sum(axis=0, dtype=float))
-    return log_z, ChainScores(unary, transition, stays)
+    shift = np.full(len(unary), top.ravel(), float)
+    shift[offsets[:-1]] = 0
+    log_z = np.add.reduceat(log_scale + shift, offsets[:-1])
+    if scores.pairwise is not None:
+        staying = None if scores.stay is None else moves[:, labels, labels]
+        return log_z, ChainScores(marginals, transition, staying, moves)
+    if len(stays):
+        np.fill_diagonal(transition, stays.sum(axis=0, dtype=float))
+    return log_z, ChainScores(marginals, transition, stays if len(stays) else None)
 
 
 def _graph_expectations(scores: ChainScores, offsets: np.ndarray) -> tuple[np.ndarray, ChainScores]:

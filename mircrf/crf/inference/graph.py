@@ -1,17 +1,17 @@
 """Inference on a batch of chains that move along the edges of a `StateGraph`."""
 
-import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from mircrf.crf.inference import in_numpy
 from mircrf.crf.inference.state_graph import StateGraph
 
 # Larger tables of forward messages are not kept, but recomputed block by block.
 _TABLE_CELLS = 2**23
-_FLOOR = math.sqrt(np.finfo(float).tiny)
+_NUMPY_CELLS = 3 * 2**23  # NumPy keeps its whole table, in the memory that Numba would take.
 
 
 class GraphScores(NamedTuple):
@@ -51,6 +51,11 @@ def best_paths(
     graph: StateGraph, scores: GraphScores, offsets: np.ndarray, beam: float | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each sequence's best score, and the state of and the edge into every frame."""
+    if beam is None and _suits_numpy(graph, offsets):
+        sequences = scores.sequences(offsets)
+        found = [in_numpy.graph_viterbi(graph, log_arrays(graph, one)) for one in sequences]
+        totals, states, edges = map(np.hstack, zip(*found, strict=True))
+        return totals, states, edges
     from mircrf.crf.inference.kernels.graph import viterbi
 
     order, leaving = graph._edges_by(graph.sources)
@@ -64,8 +69,8 @@ def best_paths(
         viterbi(indices, log_arrays(graph, one), leaving.astype(np.uint32), only_entry, width)
         for one in scores._replace(transition=scores.transition[order]).sequences(offsets)
     ]
-    totals, states, edges = zip(*results, strict=True)
-    return np.array(totals), np.concatenate(states), order[np.concatenate(edges)]
+    totals, states, edges = map(np.hstack, zip(*results, strict=True))
+    return totals, states, order[edges]
 
 
 def log_arrays(graph: StateGraph, scores: GraphScores) -> tuple[np.ndarray, ...]:
@@ -75,30 +80,52 @@ def log_arrays(graph: StateGraph, scores: GraphScores) -> tuple[np.ndarray, ...]
     return tuple(np.array(part, float, order="C") for part in (*scores[:2], varying, *ends))
 
 
+def label_marginals(
+    graph: StateGraph, scores: GraphScores, offsets: np.ndarray
+) -> tuple[np.ndarray, GraphScores]:
+    """As `infer`, for a caller who reads only the marginals of labels."""
+    if len(offsets) == 2 and _suits_numpy(graph, offsets):
+        arrays, shift = _probabilities(graph, scores, offsets)
+        marginals = np.empty(scores.unary.shape)
+        with np.errstate(all="ignore"):
+            log_z = in_numpy.graph_marginals(graph, arrays, marginals) + shift
+        if not np.isnan(log_z[0]):
+            return log_z, scores._replace(unary=marginals)
+    return infer(graph, scores, offsets)
+
+
+def _suits_numpy(graph: StateGraph, offsets: np.ndarray) -> bool:
+    fits = offsets[-1] * len(graph.labels) <= _NUMPY_CELLS
+    return fits and in_numpy.suffices(offsets[-1] * (1e-5 + 1e-8 * len(graph.sources)))
+
+
+def _probabilities(
+    graph: StateGraph, scores: GraphScores, offsets: np.ndarray
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """The `log_arrays` exponentiated below their peaks, and what that takes off each log Z."""
+    arrays = log_arrays(graph, scores)
+    peaks = [part.max(axis=-1, keepdims=True) for part in arrays]
+    for part, peak in zip(arrays, peaks, strict=True):
+        peak[peak == -np.inf] = 0
+        in_numpy.floored_exp(np.subtract(part, peak, out=part), in_numpy.GRAPH_FLOOR)
+    shifts = peaks[1] + (np.zeros(len(scores.unary)) if scores.varying is None else peaks[2][:, 0])
+    shifts[offsets[:-1]] = 0
+    return arrays, np.add.reduceat(shifts + peaks[0][:, 0], offsets[:-1])
+
+
 def _add_marginals(
     graph: StateGraph, scores: GraphScores, offsets: np.ndarray, counts: GraphScores
 ) -> np.ndarray:
     """Sum probabilities, which is fast; where underflow could matter, sum their logs instead."""
     from mircrf.crf.inference.kernels.graph import LOG_SUM, SUM, forward_backward
 
-    arrays = log_arrays(graph, scores)
-    peaks = [part.max(axis=-1, keepdims=True) for part in arrays]
-    for part, peak in zip(arrays, peaks, strict=True):
-        peak[peak == -np.inf] = 0
-        part -= peak
-        np.exp(np.maximum(part, math.log(_FLOOR), out=part), out=part)
-    shifts = peaks[1] + (np.zeros(len(scores.unary)) if scores.varying is None else peaks[2][:, 0])
-    shifts[offsets[:-1]] = 0
-    lengths = np.diff(offsets)
+    (arrays, shift), lengths = _probabilities(graph, scores, offsets), np.diff(offsets)
     fits = lengths * len(graph.labels) <= _TABLE_CELLS
     blocks = np.where(fits, lengths, np.sqrt(lengths).astype(int))
     jobs = np.column_stack([offsets[:-1], offsets[1:], blocks])
     out = (*counts[:2], np.empty((0, 1)) if counts.varying is None else counts.varying)
-    log_z = forward_backward(graph._indices, arrays, SUM, _FLOOR, jobs, out)
-    log_z += np.add.reduceat(shifts + peaks[0][:, 0], offsets[:-1])
+    log_z = forward_backward(graph._indices, arrays, SUM, jobs, out) + shift
     if (unsafe := np.isnan(log_z)).any():
         arrays = log_arrays(graph, scores)
-        log_z[unsafe] = forward_backward(
-            graph._indices, arrays, LOG_SUM, -np.inf, jobs[unsafe], out
-        )
+        log_z[unsafe] = forward_backward(graph._indices, arrays, LOG_SUM, jobs[unsafe], out)
     return log_z

@@ -63,8 +63,8 @@ def score_labels(
 def _best_labels(passing: _Passing, scores: PairScores, outwards: np.ndarray) -> np.ndarray:
     from mircrf.crf.inference.kernels.beliefs import assign, propagate
 
-    settled = (propagate(own, scores.pair, *passing, True) for own in scores.unary)
-    return np.array([assign(*one, scores.pair, passing.edges, outwards) for one in settled])
+    settled = (propagate(own, scores.pair, passing, True) for own in scores.unary)
+    return np.array([assign(one, scores.pair, passing.edges, outwards) for one in settled])
 
 
 def _sum_logarithms(passing: _Passing, scores: PairScores) -> tuple[np.ndarray, PairScores]:
@@ -74,7 +74,7 @@ def _sum_logarithms(passing: _Passing, scores: PairScores) -> tuple[np.ndarray, 
     degrees = np.bincount(edges.ravel(), minlength=unary.shape[1])
     totals, counts = np.empty(len(unary)), PairScores(np.zeros(unary.shape), np.zeros(pair.shape))
     for example, own in enumerate(unary):
-        beliefs, messages = propagate(own, pair, *passing, False)
+        beliefs, messages = propagate(own, pair, passing, False)
         cavities = beliefs[edges] - messages
         joint = cavities[:, 0, :, None] + cavities[:, 1, None, :] + pair
         of_edges = np.logaddexp.reduce(joint, axis=(1, 2), keepdims=True)
@@ -106,7 +106,7 @@ def _sum_odds(passing: _Passing, scores: PairScores) -> tuple[np.ndarray, PairSc
     size = max(_MESSAGES_AT_ONCE // (2 * len(edges) + 1), 16)
     for block in (slice(first, first + size) for first in range(0, len(unary), size)):
         odds = np.exp(unary[block, :, 1] - unary[block, :, 0]).T.copy()
-        messages = propagate_odds(odds, factors, *passing)
+        messages = propagate_odds(odds, factors, passing)
         totals[block] += join_edges(odds, messages, factors, edges, counts.pair)
         totals[block] += (1 - degrees) @ np.log1p(odds)
         counts.unary[block, :, 0] = 1 / (1 + odds.T)

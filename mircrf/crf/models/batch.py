@@ -28,6 +28,8 @@ class Batch:
     features: Matrix  # (frames, dims)
     offsets: np.ndarray  # (sequences + 1,)
     targets: Any  # the sequences' targets end to end, for most models a mask; or None
+    weights: np.ndarray | None = None  # of examples, where each has one row of scores
+    is_reused: bool = False  # as in training, which repays compiled code
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -56,6 +58,7 @@ class Dataset:
 
     X: list[Matrix] | Matrix
     targets: Any = None
+    weights: np.ndarray | None = None
 
     @cached_property
     def lengths(self) -> list[int]:
@@ -66,8 +69,8 @@ class Dataset:
             return stack([items[i] for i in indices]) if isinstance(items, list) else items[indices]
 
         offsets = np.cumsum([0] + [self.lengths[index] for index in indices])
-        targets = None if self.targets is None else gather(self.targets)
-        return Batch(indices, gather(self.X), offsets, targets)
+        targets, weights = (None if p is None else gather(p) for p in (self.targets, self.weights))
+        return Batch(indices, gather(self.X), offsets, targets, weights)
 
 
 def stack(matrices: Sequence[Matrix]) -> Matrix:
@@ -86,8 +89,8 @@ def group_by_length(
     """Equal shares of work, each of sequences of similar length. A frame has `width` cells."""
     order = np.argsort(np.negative(lengths), kind="stable")
     cells = np.cumsum([0, *np.take(lengths, order)]) * width
-    # Rows are multiplied in pairs, and a matrix too large for the cache should serve more of them.
-    enough_sequences = 2 * min(max(width // 64, 2), 32)
+    # Rows are multiplied in fours, and a matrix too large for the cache should serve more of them.
+    enough_sequences = 4 * min(max(width // 128, 1), 16)
     n_groups = max(
         min(cells[-1] // max(_CACHED_CELLS, least_cells), len(order) // enough_sequences),
         min(cells[-1] // max(_KEPT_CELLS, least_cells), len(order) // 2),
@@ -96,6 +99,8 @@ def group_by_length(
     )
     n_groups = n_threads * math.ceil(n_groups / n_threads)
     cuts = np.searchsorted(cells[:-1], np.arange(1, n_groups) * cells[-1] / n_groups)
+    if len(order) >= 4 * n_groups:
+        cuts = (cuts + 2) // 4 * 4
     return [group.tolist() for group in np.split(order, cuts) if len(group)]
 
 

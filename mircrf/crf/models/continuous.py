@@ -1,7 +1,6 @@
 """The continuous CRF, for real-valued outputs that vary smoothly."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +31,6 @@ class Moments(NamedTuple):
     log_pivots: np.ndarray  # which sum to the log determinant of the precision
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class ContinuousCRF(LogLinearModel):
     """A Gaussian over sequences that follow a regression but resist change. For each output::
 

@@ -1,7 +1,6 @@
 """What the models with a finite set of labels share."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,9 +10,9 @@ from mircrf.crf.models.batch import Batch, Dataset
 from mircrf.crf.models.labels import choose_labels, label_array, to_mask
 from mircrf.crf.models.log_linear import GRADIENT_TRAINERS, LogLinearModel
 from mircrf.crf.models.tying import Layout
+from mircrf.errors import InputError
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class DiscreteModel(LogLinearModel):
     """Targets are masks of the labels allowed. By default there is one row for each frame."""
 
@@ -73,27 +72,42 @@ class DiscreteModel(LogLinearModel):
         return len(self.labels_)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class Classifier(DiscreteModel):
     """One label for each example."""
+
+    _estimator_type = "classifier"
+
+    @property
+    def classes_(self) -> np.ndarray:
+        """`labels_`, as an array."""
+        return label_array(self.labels_)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return `predict_marginals`, by scikit-learn's name for them."""
+        return self.predict_marginals(X)
 
     def predict(self, X: Any, allowed: Any = None) -> np.ndarray:
         """Return the most probable label of each example, among those `allowed`."""
         codes = self.predict_marginals(X, allowed).argmax(axis=-1)
-        return label_array(self.labels_)[codes]
+        return self.classes_[codes]
 
     def predict_marginals(self, X: Any, allowed: Any = None) -> np.ndarray:
         """Return P(label | x) as (examples, labels), given `allowed`, which has the form of y."""
         return np.reshape(super().predict_marginals(X, allowed), (-1, len(self.labels_)))
 
     def _choose_labels(self, y: Any) -> list[Any]:
-        return choose_labels(self.labels, [y])
+        labels = choose_labels(self.labels, [y])
+        is_real = any(isinstance(label, float) and label % 1 for label in labels)
+        if self.labels is None and is_real and len(labels) > max(len(y) / 2, 10):
+            raise InputError(
+                "Unknown label type: y is continuous. If these are labels, pass `labels`"
+            )
+        return labels
 
     def _targets(self, data: Dataset, y: Any, name: str) -> np.ndarray:
         return to_mask(y, self.labels_, len(data.lengths), name)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class HiddenStates(DiscreteModel):
     """Each label has hidden states. The objective is not convex, so training starts at random."""
 

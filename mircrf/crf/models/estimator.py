@@ -1,13 +1,16 @@
 """What every model shares: scikit-learn's conventions, and files free of pickle."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 
+from mircrf.crf.checks import as_sample_weight
 from mircrf.crf.inference.state_graph import StateGraph
+from mircrf.crf.models.labels import unknown_labels_open
 from mircrf.errors import InputError, MircrfError
 from mircrf.storage.archive import read_archive, write_archive
 from mircrf.storage.atomic import PathLike
@@ -16,9 +19,21 @@ FORMAT_VERSION = 1
 _KIND = "CRF model"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@dataclass_transform(kw_only_default=True, eq_default=False)
 class Estimator:
-    """Fields are the options; attributes that end in an underscore are learned."""
+    """A subclass's annotated fields are its options; attributes that end in `_` are learned."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    _estimator_type: ClassVar[str | None] = None  # as scikit-learn names it
+
+    def __init_subclass__(cls) -> None:
+        if cls.__module__.startswith("mircrf."):  # A user's subclass may have its own constructor.
+            dataclass(kw_only=True, eq=False, repr=False)(cls)
+
+    @property
+    def n_features_in_(self) -> int:
+        """How many features the fitted model takes."""
+        return self.n_features_  # type: ignore[attr-defined]
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments."""
@@ -35,9 +50,14 @@ class Estimator:
         """Return log P(y | x) of each example, with whatever y leaves open summed out."""
         raise NotImplementedError
 
-    def score(self, X: Any, y: Any) -> float:
-        """Return the mean of `log_likelihood`, which scikit-learn's searches maximise."""
-        return float(self.log_likelihood(X, y).mean())
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the mean of `log_likelihood`, which scikit-learn's searches maximise.
+
+        Unless `labels` were given, one that training never showed is left open, as None would be.
+        """
+        with unknown_labels_open(getattr(self, "labels", None) is None):
+            values = self.log_likelihood(X, y)
+        return float(np.average(values, weights=as_sample_weight(sample_weight, len(values))))
 
     def save(self, path: PathLike) -> None:
         """Write the options and all that was learned to one file."""
@@ -105,7 +125,10 @@ class Estimator:
 
     def _require_fitted(self) -> None:
         if "weights_" not in vars(self):
-            raise MircrfError(f"this {type(self).__name__} is not fitted: call fit or load first")
+            kind: type = MircrfError
+            if theirs := sys.modules.get("sklearn.exceptions"):  # Only its users can catch theirs.
+                kind = type("NotFittedError", (MircrfError, theirs.NotFittedError), {})
+            raise kind(f"this {type(self).__name__} is not fitted: call fit or load first")
 
     def __repr__(self) -> str:
         changed = [
@@ -116,9 +139,13 @@ class Estimator:
         return f"{type(self).__name__}({', '.join(changed)})"
 
     def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import Tags, TargetTags
+        from sklearn.utils import ClassifierTags, InputTags, Tags, TargetTags
 
-        return Tags(estimator_type=None, target_tags=TargetTags(required=True))
+        tags = Tags(
+            self._estimator_type, TargetTags(required=True), input_tags=InputTags(sparse=True)
+        )
+        tags.classifier_tags = ClassifierTags() if self._estimator_type else None
+        return tags
 
 
 def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:

@@ -1,6 +1,5 @@
 """The factorial, or dynamic, CRF of two coupled chains."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from mircrf.crf.models.tying import Weights
 from mircrf.errors import InputError
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class FactorialCRF(DenseChain):
     """Two labels a frame, a and b, each in a chain of its own and coupled to the other::
 

@@ -1,7 +1,6 @@
 """A chain CRF in its textbook form: a weighted sum of functions that the user writes."""
 
 from collections.abc import Callable, Sequence, Sized
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +17,6 @@ from mircrf.storage.atomic import PathLike
 FeatureFunction = Callable[[Any, Any, Any, int], float]
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class FeatureFunctionCRF(DenseChain):
     """The score of a path is ``sum_i sum_k function[k] * functions[k](y_i-1, y_i, x, i)``.
 

@@ -1,6 +1,5 @@
 """CRFs with hidden states: one label for a whole sequence, or one for each frame."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from mircrf.crf.models.tying import Weights
 from mircrf.errors import InputError
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class HiddenCRF(HiddenStates, Classifier):
     """One label for a sequence, summed over paths h of hidden states with the score::
 
@@ -80,7 +78,6 @@ class HiddenCRF(HiddenStates, Classifier):
         }
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class LatentDynamicCRF(HiddenStates, ChainCRF):
     """A `ChainCRF` over hidden states, of which label y owns ``y * n_hidden`` and the next few.
 

@@ -1,7 +1,7 @@
 """Kernel models by the Nystrom method: linear models on a finite basis of the kernel's space."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,6 @@ _CANDIDATES = 200
 _NOISE = 1e-8  # Directions of the kernel's space shorter than this are rounding error.
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class KernelBasis(DiscreteModel):
     """Replaces x by ``k(x, landmarks) @ projection``, with ``k(a, b) = exp(-gamma |a - b|^2)``.
 
@@ -31,7 +30,8 @@ class KernelBasis(DiscreteModel):
     def _learn_structure(self, data: Dataset, y: Any) -> None:
         super()._learn_structure(data, y)
         rows = checks.to_dense(stack(data.X) if isinstance(data.X, list) else data.X)
-        self.gamma_ = 1 / float(rows.var(axis=0).sum() or 1) if self.gamma is None else self.gamma
+        variance = np.average((rows - np.average(rows, 0, data.weights)) ** 2, 0, data.weights)
+        self.gamma_ = 1 / float(variance.sum() or 1) if self.gamma is None else self.gamma
         self.landmarks_ = rows[self._choose_landmarks(rows, y)].astype(float)
         lengths, axes = np.linalg.eigh(self._kernel(self.landmarks_, self.landmarks_))
         self.projection_ = axes[:, lengths > _NOISE] / np.sqrt(lengths[lengths > _NOISE])
@@ -51,7 +51,9 @@ class KernelBasis(DiscreteModel):
                 x.dtype
             )
 
-        return Dataset(list(map(embed, data.X)) if isinstance(data.X, list) else embed(data.X))
+        return replace(
+            data, X=list(map(embed, data.X)) if isinstance(data.X, list) else embed(data.X)
+        )
 
     def _n_dims(self) -> int:
         return self.projection_.shape[1]
@@ -69,7 +71,6 @@ class KernelBasis(DiscreteModel):
         super()._check_learned()
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class KernelCRF(KernelBasis, ChainCRF):
     """A `ChainCRF` whose frames score labels through a Gaussian kernel.
 
@@ -89,7 +90,6 @@ class KernelCRF(KernelBasis, ChainCRF):
             raise InputError("a KernelCRF takes neither stay_features nor transition_features")
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class KernelLogisticRegression(KernelBasis, LogisticRegression):
     """A `LogisticRegression` through a Gaussian kernel; exact if every example is a landmark.
 

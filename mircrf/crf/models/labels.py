@@ -1,6 +1,9 @@
 """Between the caller's labels and boolean (frames, labels) masks of what is allowed."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from operator import index
 from typing import Any, NamedTuple
 
@@ -8,6 +11,8 @@ import numpy as np
 
 from mircrf.crf.checks import as_mask
 from mircrf.errors import InputError
+
+_UNKNOWN_ARE_OPEN = ContextVar("unknown_are_open", default=False)
 
 
 class Span(NamedTuple):
@@ -36,8 +41,10 @@ def choose_labels(given: Iterable[Any] | None, targets: Sequence[Any]) -> list[A
         raise InputError(f"expected lists of hashable, sortable labels: {error}") from error
     if not labels:
         raise InputError("there are no labels")
-    if len(distinct) < len(labels) or any(label is None or label != label for label in labels):
-        raise InputError("labels must be distinct, and neither None nor NaN")
+    if len(distinct) < len(labels) or any(
+        label in (None, np.inf) or label != label for label in labels
+    ):
+        raise InputError("labels must be distinct, and neither None nor NaN nor infinite")
     return labels
 
 
@@ -56,9 +63,21 @@ def to_mask(target: Any, labels: Sequence[Any], length: int, where: str) -> np.n
     return (codes == np.arange(len(labels))) | (codes < 0)
 
 
+@contextmanager
+def unknown_labels_open(wanted: bool) -> Iterator[None]:
+    """Have `encode` take an unknown label for None, wherever in a model's y it stands."""
+    before = _UNKNOWN_ARE_OPEN.set(wanted)
+    try:
+        yield
+    finally:
+        _UNKNOWN_ARE_OPEN.reset(before)
+
+
 def encode(target: Any, labels: Sequence[Any], where: str) -> np.ndarray:
     """The position among `labels` of each item of `target`, and -1 for None."""
     codes = {label: code for code, label in enumerate(labels)} | {None: -1}
+    if _UNKNOWN_ARE_OPEN.get():
+        codes = defaultdict(lambda: -1, codes)
     try:
         return np.array([codes[label] for label in _items(target)], np.int64)
     except KeyError as error:

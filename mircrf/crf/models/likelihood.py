@@ -1,6 +1,7 @@
 """A model and its training data, seen as the `Loss` of a trainer."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,7 @@ class Likelihood:
         if groups is None:
             groups = model._groups(data)
             keep_freed_memory()
-        self.batches = [data.batch(group) for group in groups]
+        self.batches = [replace(data.batch(group), is_reused=True) for group in groups]
 
     @property
     def n_examples(self) -> int:
@@ -38,19 +39,19 @@ class Likelihood:
         return Likelihood(self.model, self.layout, self.data, [examples])
 
     def evaluate(self, weights: np.ndarray, *, best: bool = False) -> tuple[float, np.ndarray]:
-        def of_batch(potentials: Any, batch: Batch) -> tuple[float, Any]:
+        def of_batch(potentials: Any, batch: Batch) -> tuple[Any, Any]:
             free, expected = self.model._infer(potentials, batch, best=best)
             clamped = self.model._subtract_clamped(expected, potentials, batch, best)
             batch.require_possible(clamped, self.model._CONSTRAINTS)
-            return (free - clamped).sum(), expected
+            return free - clamped, expected
 
         return self._total(of_batch, weights)
 
     def observe(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        def of_batch(potentials: Any, batch: Batch) -> tuple[float, Any]:
+        def of_batch(potentials: Any, batch: Batch) -> tuple[Any, Any]:
             clamped, observed = self.model._infer_clamped(potentials, batch)
             batch.require_possible(clamped, self.model._CONSTRAINTS)
-            return clamped.sum(), observed
+            return clamped, observed
 
         return self._total(of_batch, weights)
 
@@ -76,16 +77,19 @@ class Likelihood:
         return np.result_type(*{batch.features.dtype for batch in self.batches})
 
     def _total(
-        self, function: Callable[[Any, Batch], tuple[float, Any]], weights: np.ndarray
+        self, function: Callable[[Any, Batch], tuple[Any, Any]], weights: np.ndarray
     ) -> tuple[float, np.ndarray]:
-        """Sum a value and marginals over the batches, and turn the latter into feature counts."""
+        """Sum values and marginals over the batches, and turn the latter into feature counts."""
         model, blocks = self.model, self.layout.expand(weights, self._dtype)
 
         def of_batch(batch: Batch) -> tuple[float, np.ndarray]:
-            value, marginals = function(model._potentials(blocks, batch), batch)
+            values, marginals = function(model._potentials(blocks, batch), batch)
+            if batch.weights is not None:
+                values = values * batch.weights
+                marginals = marginals._replace(unary=marginals.unary * batch.weights[:, None])
             # Marginals in float64 would make the products with float32 features copy them.
             parts = [p if p is None else p.astype(self._dtype, copy=False) for p in marginals]
-            return value, self.layout.collect(model._counts(marginals._make(parts), batch))
+            return np.sum(values), self.layout.collect(model._counts(marginals._make(parts), batch))
 
         total, counts = 0.0, np.zeros(len(weights))
         for value, part in map_in_threads(of_batch, self.batches, model.n_threads):

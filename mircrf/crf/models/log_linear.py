@@ -3,12 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mircrf.crf import checks
+from mircrf.crf.models import dictionaries
 from mircrf.crf.models.batch import (
     Batch,
     Dataset,
@@ -31,7 +31,6 @@ GRADIENT_TRAINERS = (*WHOLE_BATCH_TRAINERS, "sgd")
 PERCEPTRONS = ("perceptron", "averaged-perceptron")
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class LogLinearModel(Estimator):
     """P(y | x) = exp(score(x, y)) / Z(x), where the score is a sum of potentials.
 
@@ -74,17 +73,7 @@ class LogLinearModel(Estimator):
         callback : callable, optional
             Gets the iteration's number and the objective, with `weights_` up to date.
         """
-        self._check_options()
-        if shrink_to_initial and initial_weights is None:
-            raise InputError("shrink_to_initial needs initial_weights")
-        with self._undone_on_error(), one_blas_thread_each(self.n_threads):
-            loss = self._loss(X, y)
-            self._train(loss, initial_weights, shrink_to_initial, callback)
-        if not self.converged_:
-            message = f"{type(self).__name__} has not converged after {self.n_iter_} iterations"
-            advice = "raise max_iter or l2, or standardise the features"
-            warnings.warn(f"{message}; {advice}", MircrfWarning, stacklevel=2)
-        return self
+        return self._fit((X, y), initial_weights, shrink_to_initial, callback)
 
     def log_likelihood(self, X: Any, y: Any) -> np.ndarray:
         """Return log P(y | x) of each example, with whatever y leaves open summed out."""
@@ -134,7 +123,14 @@ class LogLinearModel(Estimator):
 
     def _inputs(self, X: Any, n_features: int | None) -> Any:
         """The caller's X, checked, as the `X` of a `Dataset`."""
-        return checks.as_sequences(X, n_features)
+        sequences = X if getattr(X, "ndim", None) == 2 else checks.as_list(X, "X")
+        if n_features is None:  # Fitting decides whether features have names.
+            vars(self).pop("vocabulary_", None)
+            if dictionaries.has_names(sequences):
+                self.vocabulary_: dict[str, int] = {}
+        if "vocabulary_" in vars(self):
+            sequences = dictionaries.to_matrices(sequences, self.vocabulary_, grow=not n_features)
+        return checks.as_sequences(sequences, n_features)
 
     def _targets(self, data: Dataset, y: Any, name: str) -> Any:
         """The caller's y, checked, as the `targets` of `data`."""
@@ -162,12 +158,28 @@ class LogLinearModel(Estimator):
 
     # What every model shares.
 
-    def _loss(self, X: Any, y: Any) -> Likelihood:
+    def _fit(
+        self, data: tuple[Any, ...], initial: Any, shrink: bool, callback: Callback | None
+    ) -> Self:
+        self._check_options()
+        if shrink and initial is None:
+            raise InputError("shrink_to_initial needs initial_weights")
+        with self._undone_on_error(), one_blas_thread_each(self.n_threads):
+            self._train(self._loss(*data), initial, shrink, callback)
+        if not self.converged_:
+            message = f"{type(self).__name__} has not converged after {self.n_iter_} iterations"
+            advice = "raise max_iter or l2, or standardise the features"
+            warnings.warn(f"{message}; {advice}", MircrfWarning, stacklevel=3)
+        return self
+
+    def _loss(self, X: Any, y: Any, sample_weight: Any = None) -> Likelihood:
         data = Dataset(self._inputs(X, None))
         if not data.lengths:
             raise InputError("X is empty: there is nothing to fit")
         y = y if isinstance(y, np.ndarray) and y.ndim else checks.as_list(y, "y")
         checks.as_list(y, "y", len(data.lengths))
+        if sample_weight is not None:
+            data.weights = checks.as_sample_weight(sample_weight, len(data.lengths))
         self._learn_structure(data, y)
         data = self._transform(data)
         data.targets = self._targets(data, y, "y")

@@ -1,8 +1,7 @@
 """Multiclass logistic regression, also known as the maximum-entropy classifier."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +9,9 @@ from numpy.typing import ArrayLike
 from mircrf.crf import checks
 from mircrf.crf.models.batch import Batch
 from mircrf.crf.models.discrete import Classifier
-from mircrf.crf.models.log_linear import Shapes
+from mircrf.crf.models.log_linear import Callback, Shapes
 from mircrf.crf.models.tying import Weights
+from mircrf.errors import InputError
 
 
 class ClassScores(NamedTuple):
@@ -29,7 +29,6 @@ def normalise(scores: np.ndarray, *, best: bool = False) -> tuple[np.ndarray, np
     return (np.log(total, dtype=float) + top)[:, 0], odds / total
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class LogisticRegression(Classifier):
     """P(y | x) is proportional to ``exp(x . observation[:, y] + bias[y])``.
 
@@ -49,8 +48,28 @@ class LogisticRegression(Classifier):
     _TRAINERS = (*Classifier._TRAINERS, "newton")
     _UNPENALISED = ("bias",)
 
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        *,
+        initial_weights: Mapping[str, Any] | None = None,
+        shrink_to_initial: bool = False,
+        callback: Callback | None = None,
+    ) -> Self:
+        """As `ChainCRF.fit`. An example counts as many times as its `sample_weight`."""
+        if y is None:
+            raise InputError("fit requires y to be passed, but the target y is None")
+        y = np.asarray(y) if hasattr(y, "__array__") else y
+        if isinstance(y, np.ndarray) and y.shape[1:] == (1,) and y.dtype != bool:
+            from sklearn.utils.validation import column_or_1d
+
+            y = column_or_1d(y, warn=True)
+        return self._fit((X, y, sample_weight), initial_weights, shrink_to_initial, callback)
+
     def _inputs(self, X: Any, n_features: int | None) -> checks.Matrix:
-        return checks.as_features(X, "X", ("examples", n_features or "dims"))
+        return checks.as_rows(X, n_features, self)
 
     def _n_dims(self) -> int:
         return self.n_features_

@@ -1,7 +1,6 @@
 """A pairwise CRF over a fixed set of outputs, such as tags."""
 
 from collections.abc import Sized
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,6 @@ from mircrf.crf.models.tying import Weights
 from mircrf.errors import InputError
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class PairwiseCRF(DiscreteModel):
     """One label for each node of an undirected graph, with the score::
 
@@ -80,7 +78,7 @@ class PairwiseCRF(DiscreteModel):
         return float(np.mean(self._apply(shared_out, X, checks.as_list(y, "y"), "y")))
 
     def _inputs(self, X: Any, n_features: int | None) -> checks.Matrix:
-        return checks.as_features(X, "X", ("examples", n_features or "dims"))
+        return checks.as_rows(X, n_features, self)
 
     def _choose_labels(self, y: Any) -> list[Any]:
         return choose_labels(self.labels, list(y))
@@ -140,7 +138,7 @@ class PairwiseCRF(DiscreteModel):
             return pairwise.score_labels(self.edges_, potentials, batch.targets.argmax(axis=2))
         return super()._infer_clamped(potentials, batch, best=best)
 
-    def _loss(self, X: Any, y: Any) -> Likelihood:
+    def _loss(self, X: Any, y: Any, sample_weight: None = None) -> Likelihood:
         loss = super()._loss(X, y)
         if not self.pseudo_likelihood:
             return loss

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -19,7 +18,6 @@ from mircrf.crf.models.tying import Weights
 from mircrf.errors import InputError
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class ParseCRF(DiscreteModel):
     """A CRF over the labelled binary trees above a sequence of tokens.
 

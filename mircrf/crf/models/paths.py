@@ -1,6 +1,5 @@
 """What the models whose structure is a path share."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,13 @@ from mircrf.crf import checks
 from mircrf.crf.inference import alternatives, chain, graph
 from mircrf.crf.inference.chain import Clamp
 from mircrf.crf.inference.graph import GraphScores
+from mircrf.crf.inference.in_numpy import load_kernels
 from mircrf.crf.inference.state_graph import StateGraph
 from mircrf.crf.models.batch import Batch, Dataset
 from mircrf.crf.models.discrete import DiscreteModel
 from mircrf.crf.models.labels import label_array
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class PathModel(DiscreteModel):
     """Adds beams, n-best lists and sampling to a model that can be laid out as a graph."""
 
@@ -98,17 +97,16 @@ class PathModel(DiscreteModel):
         return states
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class DenseChain(PathModel):
     """A model whose potentials are `ChainScores`."""
 
     def _learn_structure(self, data: Dataset, y: Any) -> None:
         super()._learn_structure(data, y)
-        chain.load_kernels()  # Training repeats even a small job often enough to repay them.
+        load_kernels()  # Training repeats even a small job often enough to repay them.
 
     def _solve(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
         scores = self._decodable(potentials, batch)
-        log_z, marginals = chain.expectations(scores, batch.offsets, transitions=False)
+        log_z, marginals = chain.expectations(scores, batch.offsets)
         batch.require_possible(log_z, self._CONSTRAINTS)
         return marginals._replace(unary=marginals.unary.astype(scores.unary.dtype, copy=False))
 

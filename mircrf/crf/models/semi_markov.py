@@ -1,16 +1,16 @@
 """The semi-Markov CRF."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mircrf.crf.checks import as_indices
-from mircrf.crf.inference.kernels.segments import SegmentScores, infer
+from mircrf.crf.inference.in_numpy import load_kernels
+from mircrf.crf.inference.segments import SegmentScores, infer
 from mircrf.crf.models import frames
-from mircrf.crf.models.batch import Batch
+from mircrf.crf.models.batch import Batch, Dataset
 from mircrf.crf.models.discrete import DiscreteModel
 from mircrf.crf.models.labels import Span, check_spans, choose_labels, to_mask
 from mircrf.crf.models.log_linear import Shapes
@@ -18,7 +18,6 @@ from mircrf.crf.models.tying import Weights
 from mircrf.errors import InputError
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class SemiMarkovCRF(frames.FrameTying, DiscreteModel):
     """A CRF over ways to cut a sequence into labelled segments.
 
@@ -73,6 +72,10 @@ class SemiMarkovCRF(frames.FrameTying, DiscreteModel):
 
         return self._apply(decode, X, allowed)
 
+    def _learn_structure(self, data: Dataset, y: Any) -> None:
+        super()._learn_structure(data, y)
+        load_kernels()
+
     def _choose_labels(self, y: Any) -> list[Any]:
         targets = [[span.label for span in one] if _is_spans(one) else one for one in y]
         return choose_labels(self.labels, targets)
@@ -98,7 +101,8 @@ class SemiMarkovCRF(frames.FrameTying, DiscreteModel):
         )
 
     def _posteriors(self, marginals: SegmentScores, batch: Batch) -> list[np.ndarray]:
-        return batch.split(marginals.opening + marginals.continuing)
+        labelled = marginals.opening + marginals.continuing
+        return batch.split(labelled if batch.targets is None else labelled * batch.targets.any(1))
 
     def _allowed_durations(self) -> np.ndarray:
         least, most = (

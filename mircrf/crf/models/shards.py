@@ -6,9 +6,12 @@ only a value and a gradient. How those travel is the caller's business.
 
 import copy
 import os
+import pickle
 import tempfile
+import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -47,23 +50,24 @@ class Shards:
         if seen or options.get("labels", ()) is None:
             raise InputError("training in shards needs `labels`, and a tying other than 'seen'")
         self._model, self._load, self._memory = model, load, memory
-        self._spill = _Spill(folder)
+        self._folder, self._kept_bytes = folder, 0
         self._kept: dict[int, Likelihood] = {}
-        self._kept_bytes = 0
+        self._spilt: dict[int, int] = {}  # where in the file each of the other parts starts
         self._layout: Layout | None = None
 
     def __call__(self, part: int, weights: np.ndarray) -> Evaluation:
         if part in self._kept:
             return self._kept[part].evaluate(weights)
-        if part in self._spill:
-            return self._loss(self._spill.read(part)).evaluate(weights)
+        if part in self._spilt:
+            self._file.seek(self._spilt[part])
+            return self._loss(pickle.load(self._file)).evaluate(weights)
         loss = self._loss(data := self._load(part))
         # A loss holds its data twice: as given, and in batches.
         size = 2 * sum(array.nbytes for arrays in data for array in _listed(arrays))
         if self._kept_bytes + size <= self._memory():
             self._kept[part], self._kept_bytes = loss, self._kept_bytes + size
         else:
-            self._spill.write(part, data)
+            self._spill(part, data)
         return loss.evaluate(weights)
 
     def fit(
@@ -82,6 +86,21 @@ class Shards:
             loss = cast(Likelihood, _Sum(model._loss(*self._load(0)).layout, evaluate))
             model._train(loss, initial_weights, initial_weights is not None, callback)
 
+    @cached_property
+    def _file(self) -> IO[bytes]:
+        """It has no name, so nobody else writes to it, and it cannot outlive its process."""
+        file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        return file
+
+    def _spill(self, part: int, data: Part) -> None:
+        try:
+            start = self._file.seek(0, os.SEEK_END)
+            pickle.dump(data, self._file, pickle.HIGHEST_PROTOCOL)
+        except OSError as error:
+            raise MircrfError(f"{self._folder}: cannot write: {error.strerror or error}") from error
+        self._spilt[part] = start
+
     def _loss(self, data: Part) -> Likelihood:
         loss = copy.copy(self._model)._loss(*data)
         loss.layout = self._layout = self._layout or loss.layout  # one copy serves every part
@@ -94,38 +113,6 @@ class _Sum:
 
     layout: Layout
     evaluate: Callable[[np.ndarray], Evaluation]
-
-
-class _Spill:
-    """Parts in a file that has no name, and so cannot outlive its process."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._file: IO[bytes] | None = None
-        self._places: dict[int, tuple[int, list[int | None]]] = {}
-
-    def __contains__(self, part: int) -> bool:
-        return part in self._places
-
-    def write(self, part: int, data: Part) -> None:
-        try:
-            self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-            start = self._file.seek(0, os.SEEK_END)
-            for array in (*_listed(data[0]), *_listed(data[1])):
-                np.save(self._file, array, allow_pickle=False)
-        except OSError as error:
-            raise MircrfError(f"{self._folder}: cannot write: {error.strerror or error}") from error
-        self._places[part] = start, [len(a) if isinstance(a, list) else None for a in data]
-
-    def read(self, part: int) -> Part:
-        file, (start, counts) = cast(IO[bytes], self._file), self._places[part]
-        file.seek(start)
-        X, y = (np.load(file) if n is None else [np.load(file) for _ in range(n)] for n in counts)
-        return X, y
-
-    def __del__(self) -> None:
-        if self._file:
-            self._file.close()
 
 
 def _listed(arrays: Arrays) -> list[np.ndarray]:

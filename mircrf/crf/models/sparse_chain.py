@@ -1,13 +1,12 @@
 """A chain CRF whose paths follow the edges of a graph."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mircrf.crf.inference.graph import GraphScores, infer
+from mircrf.crf.inference.graph import GraphScores, infer, label_marginals
 from mircrf.crf.inference.state_graph import StateGraph
 from mircrf.crf.models import frames
 from mircrf.crf.models.batch import Batch
@@ -17,7 +16,6 @@ from mircrf.crf.models.tying import Weights
 from mircrf.errors import InputError
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class SparseChainCRF(frames.FrameTying, PathModel):
     """A chain CRF over a `StateGraph`. A frame costs as much as the graph has edges.
 
@@ -90,6 +88,12 @@ class SparseChainCRF(frames.FrameTying, PathModel):
 
     def _infer(self, potentials: Any, batch: Batch, *, best: bool = False) -> tuple[Any, Any]:
         return infer(self.graph, potentials, batch.offsets, best=best)
+
+    def _solve(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
+        scores = self._restrict(potentials, batch)
+        log_z, marginals = label_marginals(self.graph, scores, batch.offsets)
+        batch.require_possible(log_z, self._CONSTRAINTS)
+        return marginals
 
     def _counts(self, marginals: GraphScores, batch: Batch) -> Weights:
         counts = frames.frame_counts(marginals.unary, batch)

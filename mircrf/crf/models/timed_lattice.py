@@ -45,7 +45,6 @@ _GAP_HATS = _hats(_CELLS, _GAP_KNOTS)
 _CHANGE_HATS = _hats(np.abs(_LOG_RATES - _LOG_RATES[:, None]), _CHANGE_KNOTS)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class TimedLatticeCRF(LogLinearModel):
     """Event e takes one of a few candidate times t_e, and has a hidden rate r_e::
 
@@ -118,7 +117,7 @@ class TimedLatticeCRF(LogLinearModel):
         checks.check_choice(self.structure, "structure", ["markov", "semi-markov", "hidden-tempo"])
         checks.check_count(self.n_kinds, "n_kinds")
 
-    def _loss(self, X: Any, y: Any) -> Any:
+    def _loss(self, X: Any, y: Any, sample_weight: None = None) -> Any:
         if not (lattices := self._inputs(X, None)):
             raise InputError("X is empty: there is nothing to fit")
         self.n_features_ = lattices[0].features.shape[2]
@@ -137,21 +136,12 @@ class TimedLatticeCRF(LogLinearModel):
         changes = np.exp(np.einsum("nh,jkh->njk", weights["change"], change_hats, order="C"))
 
         longest = (lattice.times[1:].max(axis=1) - lattice.times[:-1].min(axis=1)).max(initial=0)
-        marginals = np.zeros(nodes.shape)
-        gap_counts, change_counts = np.zeros(gaps.shape), np.zeros(changes.shape)
-        log_z = infer_lattice(
-            np.ascontiguousarray(lattice.times, np.int64),
-            np.ascontiguousarray(nodes),
-            np.ascontiguousarray(lattice.kinds, np.int64),
-            _codes(np.arange(longest + 1)),
-            _codes(lattice.expected[:, None] * rates) - len(_CELLS) // 2,
-            gaps,
-            changes,
-            _DISORDER,
-            marginals,
-            gap_counts,
-            change_counts,
-        )
+        times, kinds = (np.ascontiguousarray(p, np.int64) for p in (lattice.times, lattice.kinds))
+        expected = _codes(lattice.expected[:, None] * rates) - len(_CELLS) // 2
+        factors = (np.ascontiguousarray(nodes), gaps, changes)
+        marginals, gap_counts, change_counts = found = tuple(map(np.zeros_like, factors))
+        codes = (times, kinds, _codes(np.arange(longest + 1)), expected)
+        log_z = infer_lattice(codes, (*factors, _DISORDER), found)
         counts = {
             "node": marginals.ravel() @ lattice.features.reshape(marginals.size, -1),
             "gap": has_gaps * gap_counts @ _GAP_HATS,

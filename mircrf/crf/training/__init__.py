@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from mircrf.crf.training import online, owlqn, whole_batch
+from mircrf.crf.training import online, whole_batch
 from mircrf.crf.training.objective import Trainer
 
 TRAINERS: dict[str, Trainer] = {
     "lbfgs": whole_batch.lbfgs,
-    "owlqn": owlqn.owlqn,
+    "owlqn": whole_batch.owlqn,
     "cg": whole_batch.conjugate_gradient,
     "newton": whole_batch.newton,
     "sgd": online.sgd,

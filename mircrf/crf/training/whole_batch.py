@@ -1,5 +1,6 @@
-"""Trainers that see all the data at each step: SciPy's minimisers, and iterative scaling."""
+"""Trainers that see all the data at each step."""
 
+from collections import deque
 from functools import lru_cache
 from typing import Any
 
@@ -8,12 +9,16 @@ import numpy as np
 from mircrf.crf.training.objective import Objective
 
 _NEWTON_STEPS = 20
+_HALVINGS, _SUFFICIENT_DECREASE = 40, 1e-4
+_MANY_WEIGHTS = 100_000
+# A step, the change in gradient that it caused, and their product.
+_Correction = tuple[np.ndarray, np.ndarray, float]
 
 
 def lbfgs(objective: Objective, weights: np.ndarray) -> tuple[np.ndarray, bool]:
-    # Moving every old correction through memory costs more than it saves on a very large model.
-    memory = 10 if len(weights) < 100_000 else 6
-    return _minimise(objective, weights, "L-BFGS-B", {"ftol": 1e-15, "maxcor": memory})
+    if len(weights) >= _MANY_WEIGHTS:  # SciPy's own steps would then cost more than the loss.
+        return owlqn(objective, weights, memory=6)
+    return _minimise(objective, weights, "L-BFGS-B", {"ftol": 1e-15})
 
 
 def conjugate_gradient(objective: Objective, weights: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -80,3 +85,59 @@ def iterative_scaling(objective: Objective, weights: np.ndarray) -> tuple[np.nda
         if objective.record(weights, value):
             return weights, True
     return weights, False
+
+
+def owlqn(objective: Objective, weights: np.ndarray, memory: int = 10) -> tuple[np.ndarray, bool]:
+    """Orthant-wise limited-memory quasi-Newton: L-BFGS under an L1 penalty, with exact zeros."""
+    l1, centre, has_l1 = objective.l1, objective.centre, objective.l1.any()
+
+    def evaluate(offset: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = objective.smooth(centre + offset)
+        return value + (l1 @ np.abs(offset) if has_l1 else 0), gradient
+
+    offset = weights - centre
+    value, gradient = evaluate(offset)
+    corrections: deque[_Correction] = deque(maxlen=memory)
+    for _ in range(objective.max_iter):
+        slope = gradient
+        if has_l1:  # At zero, the penalty absorbs as much of the gradient as it can.
+            slope = slope + np.where(offset == 0, np.clip(-slope, -l1, l1), l1 * np.sign(offset))
+        if not slope.any():
+            return centre + offset, True
+        direction = _descent(slope, corrections)
+        if has_l1:
+            direction[(offset == 0) & (l1 > 0) & (direction * slope >= 0)] = 0
+        for _ in range(_HALVINGS):
+            trial = offset + direction
+            if has_l1:  # A weight stops at zero before it crosses.
+                trial[(l1 > 0) & (trial * offset < 0)] = 0
+            (new_value, new_gradient), step = evaluate(trial), trial - offset
+            if new_value < value + _SUFFICIENT_DECREASE * min(slope @ step, 0):
+                break
+            direction /= 2
+        else:
+            return centre + offset, bool(objective.history)
+        change = (new_gradient - gradient) * (step != 0)
+        if (curvature := step @ change) > 0:
+            corrections.append((step, change, curvature))
+        offset, value, gradient = trial, new_value, new_gradient
+        if objective.record(centre + offset, value):
+            return centre + offset, True
+    return centre + offset, False
+
+
+def _descent(slope: np.ndarray, corrections: deque[_Correction]) -> np.ndarray:
+    """Minus the inverse Hessian times `slope`, by the two-loop recursion."""
+    from scipy.linalg.blas import daxpy  # adds a multiple in place, with no temporary array
+
+    if not corrections:
+        return -slope / np.linalg.norm(slope)
+    result, shares = -slope, []
+    for step, change, curvature in reversed(corrections):
+        shares.append(step @ result / curvature)
+        daxpy(change, result, a=-shares[-1])
+    _, change, curvature = corrections[-1]
+    result *= curvature / (change @ change)
+    for step, change, curvature in corrections:
+        daxpy(step, result, a=shares.pop() - change @ result / curvature)
+    return result

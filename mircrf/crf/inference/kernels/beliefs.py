@@ -14,17 +14,9 @@ _TOLERANCE = 1e-9
 
 
 @kernel
-def propagate(
-    unary: np.ndarray,
-    pair: np.ndarray,
-    edges: np.ndarray,
-    schedule: np.ndarray,
-    sweeps: int,
-    damping: float,
-    best: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Send the messages of `schedule`, rows of (edge, side), until they settle."""
-    n_labels = unary.shape[1]
+def propagate(unary: np.ndarray, pair: np.ndarray, passing: tuple, best: bool) -> tuple:
+    """Send messages in the way of `passing` until they settle; return the beliefs, and them."""
+    (edges, schedule, sweeps, damping), n_labels = passing, unary.shape[1]
     beliefs, messages = unary.copy(), np.zeros((len(edges), 2, n_labels))
     terms, fresh = np.empty(n_labels), np.empty(n_labels)
     for _ in range(sweeps):
@@ -48,14 +40,9 @@ def propagate(
 
 
 @kernel
-def assign(
-    beliefs: np.ndarray,
-    messages: np.ndarray,
-    pair: np.ndarray,
-    edges: np.ndarray,
-    outwards: np.ndarray,
-) -> np.ndarray:
+def assign(settled: tuple, pair: np.ndarray, edges: np.ndarray, outwards: np.ndarray) -> np.ndarray:
     """Label each node given those before it, so that ties cannot mix two optima."""
+    beliefs, messages = settled
     labels = np.full(len(beliefs), -1)
     for step in range(len(outwards)):
         e, side = outwards[step, 0], outwards[step, 1]
@@ -72,16 +59,9 @@ def assign(
 
 
 @kernel
-def propagate_odds(
-    odds: np.ndarray,
-    factors: np.ndarray,
-    edges: np.ndarray,
-    schedule: np.ndarray,
-    sweeps: int,
-    damping: float,
-) -> np.ndarray:
+def propagate_odds(odds: np.ndarray, factors: np.ndarray, passing: tuple) -> np.ndarray:
     """As `propagate`: multiply the nodes' own `odds` by the messages, and return those."""
-    n_examples = odds.shape[1]
+    (edges, schedule, sweeps, damping), n_examples = passing, odds.shape[1]
     messages = np.ones((len(edges), 2, n_examples))
     for _ in range(sweeps):
         change = 0.0

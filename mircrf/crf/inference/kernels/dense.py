@@ -1,106 +1,155 @@
-"""Chains in which any label may follow any other. `dense_numpy.py` explains the arguments."""
+"""Chains in which any label may follow any other. `in_numpy.py` explains the arguments."""
 
 import numpy as np
 
-from mircrf.crf.inference.kernels.exponential import exp_below_peaks as exp_below_peaks
+from mircrf.crf.inference.kernels import lanes
 from mircrf.crf.inference.kernels.jit import kernel, larger
-from mircrf.crf.inference.kernels.product import multiply, pack
+from mircrf.crf.inference.kernels.lanes import blank, in_lanes, load, padded, spread, store
+from mircrf.crf.inference.kernels.product import BLOCK, multiply
+
+Arrays = tuple[np.ndarray, ...]
 
 
 def forward_backward(
-    emission: np.ndarray, moves: np.ndarray, stays: np.ndarray, offsets: np.ndarray, floor: float
+    unary: np.ndarray, moves: np.ndarray, stays: np.ndarray, offsets: np.ndarray, floor: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """Advance all sequences in step, longest first, so that a frame costs one matrix product.
+    """Advance a few sequences of similar length in step, so that a frame costs one matrix product.
 
-    Rows ``blocks[t]:blocks[t + 1]`` of `alpha` and `onward` hold frame t of those that have one.
+    Here `moves` may also be (frames, labels, labels); their marginals then overwrite them. Each
+    pass has three small tables of `room`, which it reads both `in_lanes` and number by number.
     """
-    lengths = np.diff(offsets)
-    firsts = offsets[np.argsort(-lengths, kind="stable")]
-    blocks = np.append(0, np.cumsum(len(lengths) - np.bincount(lengths).cumsum()))
-    # NumPy asks for huge pages and Numba does not, so the large tables are allocated here.
-    alpha, onward = np.empty_like(emission), np.empty_like(emission)
-    scale = np.empty(len(emission), emission.dtype)
-    shared = (stays, firsts, blocks, emission.dtype.type(floor), alpha, onward, scale)
-    _forward(emission, moves, *shared)
-    return alpha, onward, scale, _backward(emission, moves.T.copy(), *shared)
+    (n_frames, n_labels), real, lengths = unary.shape, unary.dtype.type, np.diff(offsets)
+    # A large matrix should serve more sequences once it is fetched, and so should a call.
+    in_step = 4 * (1 + max(n_labels // 128, min(256 * len(lengths) // n_frames, 15)))
+    order = np.argsort(-lengths, kind="stable")
+    steady, varying = (moves, moves[None][:0]) if moves.ndim == 2 else (0 * moves[0], moves)
+    marginals, counts = np.empty_like(unary), padded(0 * steady)
+    scale, peaks = np.empty((2, n_frames), real)
+    emissions = blank(lengths[order[:in_step]].sum(), n_labels, real)
+    tables = (stays, varying.reshape(-1, n_labels), emissions, marginals, scale)
+    room = tuple(blank(BLOCK + in_step, n_labels, real) for _ in range(3))
+    forth, back, risk = padded(steady), padded(steady.T), 0.0
+    all_spans = np.column_stack([offsets[order], lengths[order]])
+    for first in range(0, len(order), in_step):
+        shared = (all_spans[first : first + in_step], tables, room, real(floor))
+        _forward(*shared, forth, unary, peaks)
+        risk += _backward(*shared, back, counts)
+    transition = moves * counts[:, :n_labels] if moves.ndim == 2 else moves.sum(axis=0)
+    return marginals, transition, np.log(scale, dtype=float) + peaks, risk
 
 
 @kernel
 def _forward(
-    emission: np.ndarray,
-    moves: np.ndarray,
-    stays: np.ndarray,
-    firsts: np.ndarray,
-    blocks: np.ndarray,
+    spans: np.ndarray,
+    tables: Arrays,
+    room: Arrays,
     floor: float,
-    alpha: np.ndarray,
-    onward: np.ndarray,
-    scale: np.ndarray,
+    moves: np.ndarray,
+    unary: np.ndarray,
+    peaks: np.ndarray,
 ) -> None:
-    """Also copies the emissions to `onward`, where the backward pass can read them in order."""
-    real, n_labels, panels = emission.dtype.type, len(moves), pack(moves)
-    alpha[: blocks[1]] = 1
-    for t in range(len(blocks) - 2):
-        earlier, running = blocks[max(t - 1, 0)], blocks[t + 1] - blocks[t]
-        if t > 0:
-            multiply(alpha, earlier, running, panels, alpha, blocks[t])
+    """Fill in the `messages` of some sequences, given as (first frame, length), longest first.
+
+    A message sums to its frame's `scale`; the next step divides by that, which spares a loop. The
+    exponentiated scores are stacked in `emissions`, for the way back.
+    """
+    stays, varying, emissions, messages, scale = tables
+    alpha, reach, n_labels = in_lanes(room[0]), in_lanes(room[1]), len(moves)
+    running, top, least = len(spans), 0, np.log(floor)
+    for t in range(spans[0, 1]):
+        while spans[running - 1, 1] <= t:
+            running -= 1
         for s in range(running):
-            frame, row, before = firsts[s] + t, blocks[t] + s, earlier + s
-            if t > 0 and len(stays):
-                now, previous = alpha[row], alpha[before]
-                for j in range(n_labels):
-                    now[j] += previous[j] * stays[frame, j]
-            total = real(0)
-            for j in range(n_labels):
-                onward[before, j] = emission[frame, j]
-                alpha[row, j] = larger(alpha[row, j] * emission[frame, j], floor)
-                total += alpha[row, j]
-            scale[frame] = total
-            for j in range(n_labels):
-                alpha[row, j] /= total
+            frame, tops = spans[s, 0] + t, spread(alpha, -np.inf)
+            for k in range(alpha.shape[1]):
+                tops, arriving = max(tops, load(unary, frame, k, -np.inf)), spread(alpha, 0)
+                for i in range(n_labels if t > 0 and len(varying) else 0):
+                    arriving += load(varying, frame * n_labels + i, k, 0) * room[0][s, i]
+                reach[s, k] = arriving
+            peaks[frame] = lanes.max_across(tops)
+        if t > 0 and not len(varying):
+            multiply(room[0], in_lanes(moves), reach[:running], False)
+        for s in range(running):
+            frame, total = spans[s, 0] + t, spread(alpha, 0)
+            peak, unscale = peaks[frame], np.reciprocal(scale[frame - 1])
+            for k in range(alpha.shape[1]):
+                message = lanes.exp(max(load(unary, frame, k, -np.inf) - peak, least))
+                in_lanes(emissions)[top, k] = message
+                if t > 0 and len(stays):
+                    message *= (reach[s, k] + alpha[s, k] * load(stays, frame, k, 0)) * unscale
+                elif t > 0:
+                    message *= reach[s, k] * unscale
+                alpha[s, k] = message = max(message, floor)
+                store(messages, frame, k, message)
+                total += message
+                lanes.prefetch(unary, frame + 4, k)
+                lanes.prefetch(messages, frame + 4, k)
+                lanes.prefetch(emissions, top + 16, k)
+            scale[frame], top = lanes.sum_across(total), top + 1
 
 
 @kernel
 def _backward(
-    marginals: np.ndarray,
-    moves_back: np.ndarray,
-    stays: np.ndarray,
-    firsts: np.ndarray,
-    blocks: np.ndarray,
+    spans: np.ndarray,
+    tables: Arrays,
+    room: Arrays,
     floor: float,
-    alpha: np.ndarray,
-    onward: np.ndarray,
-    scale: np.ndarray,
+    back: np.ndarray,
+    counts: np.ndarray,
 ) -> float:
-    real, n_labels, panels = alpha.dtype.type, len(moves_back), pack(moves_back)
-    beta, risk = np.ones((len(firsts), n_labels), real), 0.0
-    for t in range(len(blocks) - 3, -1, -1):
-        continuing = blocks[t + 2] - blocks[t + 1]
-        multiply(onward, blocks[t], continuing, panels, beta, 0)
-        for s in range(blocks[t + 1] - blocks[t]):
-            frame, row, before = firsts[s] + t, blocks[t] + s, blocks[max(t - 1, 0)] + s
-            if s >= continuing:
-                onward[row] = 0
-            elif len(stays):
-                for j in range(n_labels):
-                    staying = stays[frame + 1, j] * onward[row, j]
-                    beta[s, j] += staying
-                    stays[frame + 1, j] = staying * alpha[row, j]
-            total, leverage = real(0), real(0)
-            for j in range(n_labels):
-                total += alpha[row, j] * beta[s, j]
-                leverage += beta[s, j]
-            if t > 0 and len(stays):
-                for j in range(n_labels):
-                    leverage += beta[s, j] * alpha[before, j] * stays[frame, j]
-            # The total is 1 but for rounding, which would pile up over a long sequence.
-            divisor = total * scale[frame]
-            for j in range(n_labels):
-                marginals[frame, j] = alpha[row, j] * beta[s, j] / total
-            if t > 0:
-                for j in range(n_labels):
-                    onward[before, j] = larger(onward[before, j] * beta[s, j] / divisor, floor)
-            risk += leverage / divisor
+    """Turn the forward `messages` into marginals, add to `counts`, and return the risk.
+
+    Each step leaves a row in `earlier` and in `onward`, the messages on either side of it. A block
+    of those counts the moves in one product.
+    """
+    stays, varying, emissions, messages, scale = tables
+    earlier, onward, beta = in_lanes(room[0]), in_lanes(room[1]), in_lanes(room[2])
+    running, top, used, risk = 0, spans[:, 1].sum(), 0, 0.0
+    sums = np.empty(len(spans), scale.dtype)  # of marginals: 1, but rounding must not pile up
+    for t in range(spans[0, 1] - 1, -1, -1):
+        while running < len(spans) and spans[running, 1] > t:
+            for k in range(beta.shape[1]):
+                beta[running, k] = spread(beta, 1)
+            sums[running] = scale[spans[running, 0] + t]
+            running += 1
+        top -= running
+        for s in range(running):
+            frame, row, correction = spans[s, 0] + t, used + s, np.reciprocal(sums[s])
+            unscale = np.reciprocal(scale[frame - min(t, 1)])
+            total = leverage = spread(beta, 0)
+            for k in range(beta.shape[1]):
+                ahead = beta[s, k] * correction
+                earlier[row, k] = load(messages, frame - 1, k, 0) if t > 0 else spread(beta, 0)
+                onward[row, k] = max(ahead * in_lanes(emissions)[top + s, k] * unscale, floor)
+                marginal = ahead * load(messages, frame, k, 0)
+                store(messages, frame, k, marginal)
+                total, leverage = total + marginal, leverage + ahead
+                if len(stays):  # Unlike a move, a stay may be above 1 and magnify the rounding.
+                    stay = load(stays, frame, k, 0) + 1
+                    leverage += (ahead * unscale + 1) * earlier[row, k] * stay
+                lanes.prefetch(messages, frame - 4, k)
+                lanes.prefetch(emissions, top + s - 16, k)
+            sums[s] = lanes.sum_across(total)
+            risk += lanes.sum_across(leverage)
+            for i in range(len(back) if len(varying) else 0):
+                total = spread(beta, 0)
+                for k in range(beta.shape[1]):
+                    moving = load(varying, frame * len(back) + i, k, 0) * onward[row, k]
+                    store(varying, frame * len(back) + i, k, moving * room[0][row, i])
+                    total += moving
+                room[2][s, i] = lanes.sum_across(total)
+        if len(varying):
+            continue
+        multiply(room[1][used:], in_lanes(back), beta[:running], False)
+        for s in range(running if len(stays) else 0):
+            for k in range(beta.shape[1]):
+                staying = onward[used + s, k] * load(stays, spans[s, 0] + t, k, 0)
+                beta[s, k] += staying
+                store(stays, spans[s, 0] + t, k, staying * earlier[used + s, k])
+        used += running
+        if used >= BLOCK or t == 0:
+            multiply(room[0].T, onward[:used], in_lanes(counts), True)
+            used = 0
     return risk
 
 

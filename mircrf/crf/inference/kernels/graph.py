@@ -6,6 +6,7 @@ initial, final)``, in the units of the semiring; `varying` has no rows if it is 
 
 import numpy as np
 
+from mircrf.crf.inference.in_numpy import GRAPH_FLOOR
 from mircrf.crf.inference.kernels.jit import kernel
 
 Arrays = tuple[np.ndarray, ...]
@@ -47,6 +48,11 @@ def _zero(semiring: Semiring) -> float:
 
 
 @kernel
+def _floored(a: float, semiring: Semiring) -> float:
+    return max(a, GRAPH_FLOOR) if len(semiring) == len(SUM) else a
+
+
+@kernel
 def _logarithm(a: float, semiring: Semiring) -> float:
     return np.log(a) if len(semiring) == len(SUM) else a
 
@@ -71,18 +77,10 @@ def _edge_weights(graph: Arrays, scores: Arrays, t: int, semiring: Semiring) -> 
 
 
 @kernel
-def forward(
-    graph: Arrays,
-    scores: Arrays,
-    semiring: Semiring,
-    floor: float,
-    first: int,
-    alpha: np.ndarray,
-    scale: np.ndarray,
-) -> None:
+def forward(graph: Arrays, scores: Arrays, semiring: Semiring, first: int, tables: Arrays) -> None:
     """Fill ``alpha[1:]`` with normalised messages from frame `first` on, given ``alpha[0]``."""
     sources, targets, _, labels = graph
-    unary, initial = scores[0], scores[3]
+    unary, initial, alpha, scale = scores[0], scores[3], tables[0], tables[1]
     for t in range(first, min(first + len(alpha) - 1, len(unary))):
         before, now = alpha[t - first], alpha[t - first + 1]
         for s in range(len(now)):
@@ -93,7 +91,7 @@ def forward(
             now[targets[e]] = _plus(now[targets[e]], arriving, semiring)
         total = _zero(semiring)
         for s in range(len(now)):
-            now[s] = max(_times(now[s], unary[t, labels[s]], semiring), floor)
+            now[s] = _floored(_times(now[s], unary[t, labels[s]], semiring), semiring)
             total = _plus(total, now[s], semiring)
         scale[t] = total
         if total > -np.inf:
@@ -103,22 +101,14 @@ def forward(
 
 @kernel
 def _backward(
-    graph: Arrays,
-    scores: Arrays,
-    semiring: Semiring,
-    floor: float,
-    first: int,
-    alpha: np.ndarray,
-    scale: np.ndarray,
-    beta: np.ndarray,
-    counts: Arrays,
+    graph: Arrays, scores: Arrays, semiring: Semiring, first: int, tables: Arrays, counts: Arrays
 ) -> float:
     """Carry `beta` back over the frames that `forward` filled, adding marginals to `counts`.
 
-    Returns the risk: rounding messages up to `floor` has moved log Z by about ``risk * floor``.
+    Returns the risk: rounding messages up has moved log Z by about ``risk * GRAPH_FLOOR``.
     """
     sources, targets, kinds, labels = graph
-    unary = scores[0]
+    unary, (alpha, scale, beta) = scores[0], tables
     label_counts, edge_counts, kind_counts = counts
     message, risk = np.empty_like(beta), 0.0
     for t in range(min(first + len(alpha) - 1, len(unary)) - 1, first - 1, -1):
@@ -133,7 +123,7 @@ def _backward(
             ahead = _times(beta[s], normaliser, semiring)
             mass += _probability(_times(now[s], ahead, semiring), semiring)
             ahead = _times(ahead, unscale, semiring)
-            message[s] = max(_times(ahead, unary[t, label], semiring), floor)
+            message[s] = _floored(_times(ahead, unary[t, label], semiring), semiring)
             beta[s] = _zero(semiring)
             risk += ahead
         label_counts[t, label] += mass
@@ -150,14 +140,9 @@ def _backward(
 
 @kernel
 def forward_backward(
-    graph: Arrays,
-    scores: Arrays,
-    semiring: Semiring,
-    floor: float,
-    jobs: np.ndarray,
-    counts: Arrays,
+    graph: Arrays, scores: Arrays, semiring: Semiring, jobs: np.ndarray, counts: Arrays
 ) -> np.ndarray:
-    """Return log Z of each sequence and add its marginals, or return NaN if `floor` matters.
+    """Return log Z of each sequence and add its marginals, or return NaN if rounding up matters.
 
     A row of `jobs` is a sequence's first frame, its end, and how many frames of forward messages
     to hold at a time. The others are recomputed from checkpoints.
@@ -173,7 +158,7 @@ def forward_backward(
         for b in range(len(checkpoints)):
             for s in range(len(initial)):
                 checkpoints[b, s] = alpha[0, s] = alpha[block, s]
-            forward(graph, own, semiring, floor, b * block, alpha, scale)
+            forward(graph, own, semiring, b * block, (alpha, scale))
         ending = _dot(alpha[(end - start - 1) % block + 1], final, semiring)
         for t in range(len(scale)):
             log_z[job] += _logarithm(scale[t], semiring)
@@ -187,9 +172,9 @@ def forward_backward(
             if b < len(checkpoints) - 1:
                 for s in range(len(initial)):
                     alpha[0, s] = checkpoints[b, s]
-                forward(graph, own, semiring, floor, b * block, alpha, scale)
-            risk += _backward(graph, own, semiring, floor, b * block, alpha, scale, beta, found)
-        if len(semiring) == len(SUM) and not risk * floor < 1e-16:
+                forward(graph, own, semiring, b * block, (alpha, scale))
+            risk += _backward(graph, own, semiring, b * block, (alpha, scale, beta), found)
+        if len(semiring) == len(SUM) and not risk * GRAPH_FLOOR < 1e-16:
             log_z[job] = np.nan
             continue
         for e in range(len(transition)):

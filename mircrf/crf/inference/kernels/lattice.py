@@ -8,25 +8,15 @@ _NEGLIGIBLE = 1e-200
 
 
 @kernel
-def infer_lattice(
-    times: np.ndarray,
-    nodes: np.ndarray,
-    kinds: np.ndarray,
-    gap_codes: np.ndarray,
-    expected_codes: np.ndarray,
-    gaps: np.ndarray,
-    changes: np.ndarray,
-    disorder: float,
-    marginals: np.ndarray,
-    gap_counts: np.ndarray,
-    change_counts: np.ndarray,
-) -> float:
-    """Return log Z, and add to the last three arrays. Potentials are factors, not logs.
+def infer_lattice(lattice: tuple, factors: tuple, counts: tuple) -> float:
+    """Return log Z, and add to the `counts` of the first three `factors`, which are not logs.
 
     The step from event e at time t to the next at t + d goes from rate j to rate k with the factor
     ``changes[kinds[e], j, k] * gaps[kinds[e], gap_codes[d] - expected_codes[e, k]]``. The last
     index is clipped to the table, and the factor of a negative d is `disorder`.
     """
+    times, kinds, gap_codes, expected_codes = lattice
+    (nodes, gaps, changes, disorder), (marginals, gap_counts, change_counts) = factors, counts
     n_events, n_candidates = times.shape
     n_rates, top = changes.shape[1], gaps.shape[1] - 1
     forward = np.zeros((n_events, n_candidates, n_rates))

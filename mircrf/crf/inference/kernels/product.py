@@ -1,129 +1,116 @@
-"""The product of a few rows with a square matrix, which is a chain's whole cost per frame.
+"""Products with a small matrix, which are most of a chain's cost.
 
-BLAS repacks the matrix on every call, so it needs dozens of sequences in step, and then their
-tables outgrow the cache. Here it is packed once and two rows are enough, as a tile of sums stays in
-vector registers. Numba would not keep it there by itself, hence the four operations on `_Lanes`.
+BLAS repacks its operands on every call, which takes as long as the arithmetic when there are a few
+dozen labels. Here a tile of four rows by two vectors stays in registers, and nothing is packed.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir  # type: ignore[import-untyped]
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
 
+from mircrf.crf.checks import Matrix, is_sparse
+from mircrf.crf.inference.kernels import lanes
 from mircrf.crf.inference.kernels.jit import kernel
+from mircrf.crf.inference.kernels.lanes import blank, in_lanes, load, padded, spread, store
 
-_VECTOR_BYTES = 32
+Arrays = tuple[np.ndarray, ...]
 
-
-@kernel
-def pack(matrix: np.ndarray) -> np.ndarray:
-    """Cut the columns into panels of four vectors, and lay those one below the other."""
-    size, lanes = len(matrix), _VECTOR_BYTES // matrix.itemsize
-    if size < lanes:
-        return matrix.copy()
-    n_panels = -(-size // (4 * lanes))
-    panels = np.empty((n_panels * size, 4 * lanes), matrix.dtype)
-    for vector in range(4 * n_panels):
-        top, left = vector // 4 * size, vector % 4 * lanes
-        for i in range(size):
-            _store(panels, top + i, left, _load(matrix, i, _column(vector, lanes, size)))
-    return panels
+BLOCK = 64  # rows that stay in the nearest cache between two loops
+_AHEAD = 48  # entries of a sparse matrix, by which fetching their weights leads using them
 
 
 @kernel
-def multiply(
-    source: np.ndarray, first: int, count: int, panels: np.ndarray, out: np.ndarray, at: int
+def multiply(source: np.ndarray, matrix: np.ndarray, out: np.ndarray, add: bool) -> None:
+    """Set `out` to ``source @ matrix``, or `add` that. The last two are `in_lanes`."""
+    last, n_vectors = len(out) - 1, out.shape[1]
+    for k in range(0, n_vectors, 2):
+        m = np.uintp(min(k + 1, n_vectors - 1))
+        for r in range(0, len(out), 4):
+            s, t = np.uintp(min(r + 1, last)), np.uintp(min(r + 2, last))
+            u = np.uintp(min(r + 3, last))
+            ra = rb = sa = sb = ta = tb = ua = ub = spread(out, 0)
+            for i in range(len(matrix)):
+                a, b = matrix[i, k], matrix[i, m]
+                ra, rb = ra + a * source[r, i], rb + b * source[r, i]
+                sa, sb = sa + a * source[s, i], sb + b * source[s, i]
+                ta, tb = ta + a * source[t, i], tb + b * source[t, i]
+                ua, ub = ua + a * source[u, i], ub + b * source[u, i]
+            if add:  # At the edges rows and vectors repeat, so read them all before writing any.
+                ra, rb, sa, sb = ra + out[r, k], rb + out[r, m], sa + out[s, k], sb + out[s, m]
+                ta, tb, ua, ub = ta + out[t, k], tb + out[t, m], ua + out[u, k], ub + out[u, m]
+            out[r, k], out[r, m], out[s, k], out[s, m] = ra, rb, sa, sb
+            out[t, k], out[t, m], out[u, k], out[u, m] = ta, tb, ua, ub
+
+
+def affine(features: Matrix, weights: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    """``features @ weights + bias``, all of one type."""
+    out, offset = np.empty((features.shape[0], len(bias)), bias.dtype), padded(bias[None])
+    if is_sparse(features):
+        _sparse_affine((features.indptr, features.indices, features.data), weights, offset, out)
+    else:
+        _affine(features, padded(weights), offset, blank(BLOCK, len(bias), bias.dtype), out)
+    return out
+
+
+def transposed_affine(features: Matrix, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """``features.T @ rows``, and the sum of the `rows`."""
+    n_columns, total = rows.shape[1], padded(np.zeros_like(rows[:1]))
+    out = np.zeros((features.shape[1], n_columns), rows.dtype)
+    if is_sparse(features):
+        _sparse_transposed((features.indptr, features.indices, features.data), rows, total, out)
+    else:
+        _transposed(features, rows, total, blank(BLOCK, n_columns, rows.dtype), out := padded(out))
+    return out[:, :n_columns], total[0, :n_columns]
+
+
+@kernel
+def _affine(
+    features: np.ndarray, weights: np.ndarray, bias: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:
-    """``out[at : at + count] = source[first : first + count] @ matrix``, given ``pack(matrix)``."""
-    size, lanes = out.shape[1], _VECTOR_BYTES // out.itemsize
-    if size < lanes:
-        for s in range(count):
-            for j in range(size):
-                total = out.dtype.type(0)
-                for i in range(size):
-                    total += source[first + s, i] * panels[i, j]
-                out[at + s, j] = total
-        return
-    for top in range(0, len(panels), size):
-        vector = top // size * 4
-        for s in range(0, count, 2):
-            t = min(s + 1, count - 1)
-            sa = sb = sc = sd = ta = tb = tc = td = _zeros(out)
-            for i in range(size):
-                x, y = source[np.uintp(first + s), i], source[np.uintp(first + t), i]
-                a, b = _load(panels, top + i, 0), _load(panels, top + i, lanes)
-                c, d = _load(panels, top + i, 2 * lanes), _load(panels, top + i, 3 * lanes)
-                sa, ta = _add_product(sa, x, a), _add_product(ta, y, a)
-                sb, tb = _add_product(sb, x, b), _add_product(tb, y, b)
-                sc, tc = _add_product(sc, x, c), _add_product(tc, y, c)
-                sd, td = _add_product(sd, x, d), _add_product(td, y, d)
-            for k, upper, lower in ((0, sa, ta), (1, sb, tb), (2, sc, tc), (3, sd, td)):
-                _store(out, at + s, _column(vector + k, lanes, size), upper)
-                _store(out, at + t, _column(vector + k, lanes, size), lower)
+    for first in range(0, len(out), BLOCK):
+        block = in_lanes(room)[: len(out) - first]
+        multiply(features[first:], in_lanes(weights), block, False)
+        for t in range(len(block)):
+            for k in range(block.shape[1]):
+                store(out, first + t, k, block[t, k] + in_lanes(bias)[0, k])
+                lanes.prefetch(out, first + t + 2 * BLOCK, k)
+                lanes.prefetch(features, first + t + 2 * BLOCK, k)
 
 
 @kernel
-def _column(vector: int, lanes: int, size: int) -> int:
-    """Where a vector starts. Those at the edge overlap, and write the same numbers twice."""
-    return min(vector * lanes, size - lanes)
+def _transposed(
+    features: np.ndarray, rows: np.ndarray, total: np.ndarray, room: np.ndarray, out: np.ndarray
+) -> None:
+    for first in range(0, len(rows), BLOCK):
+        block = in_lanes(room)[: len(rows) - first]
+        for k in range(block.shape[1]):
+            column = spread(block, 0)
+            for t in range(len(block)):
+                block[t, k] = load(rows, first + t, k, 0)
+                column += block[t, k]
+                lanes.prefetch(rows, first + t + 2 * BLOCK, k)
+                lanes.prefetch(features, first + t + 2 * BLOCK, k)
+            in_lanes(total)[0, k] += column
+        multiply(features[first:].T, block, in_lanes(out), True)
 
 
-class _Lanes(types.Type):
-    """As many neighbours in a row as fill a vector register."""
-
-    def __init__(self, real: Any) -> None:
-        self.real, self.count = real, 8 * _VECTOR_BYTES // real.bitwidth
-        super().__init__(f"Lanes({real})")
-
-
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        real = manager.lookup(lanes.real).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(real, lanes.count))
+@kernel
+def _sparse_affine(csr: Arrays, weights: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
+    starts, columns, values = csr
+    for t in range(len(out)):
+        for k in range(in_lanes(bias).shape[1]):
+            total = in_lanes(bias)[0, k]
+            for entry in range(starts[t], starts[t + 1]):
+                total += load(weights, columns[entry], k, 0) * values[entry]
+                lanes.prefetch(weights, columns[min(entry + _AHEAD, len(columns) - 1)], k)
+            store(out, t, k, total)
 
 
-@intrinsic
-def _zeros(context: Any, like: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return ir.Constant(context.get_value_type(signature.return_type), None)
-
-    return _Lanes(like.dtype)(like), generate
-
-
-@intrinsic
-def _load(context: Any, table: Any, row: Any, column: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, table, *values), align=1)
-
-    return _Lanes(table.dtype)(table, types.intp, types.intp), generate
-
-
-@intrinsic
-def _store(context: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[3], _address(context, builder, table, *values[:3]), align=1)
-
-    return types.none(table, types.intp, types.intp, lanes), generate
-
-
-@intrinsic
-def _add_product(context: Any, total: Any, factor: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        blank, index = ir.Constant(values[0].type, None), ir.IntType(32)
-        everywhere = ir.Constant(ir.VectorType(index, lanes.count), None)
-        factors = builder.insert_element(blank, values[1], index(0))
-        factors = builder.shuffle_vector(factors, blank, everywhere)
-        product = builder.fmul(factors, values[2], flags=("contract",))
-        return builder.fadd(values[0], product, flags=("contract",))
-
-    return lanes(lanes, lanes.real, lanes), generate
-
-
-def _address(context: Any, builder: Any, kind: Any, table: Any, *index: Any) -> Any:
-    array = context.make_array(kind)(context, builder, table)
-    cell = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(cell, context.get_value_type(_Lanes(kind.dtype)).as_pointer())
+@kernel
+def _sparse_transposed(csr: Arrays, rows: np.ndarray, total: np.ndarray, out: np.ndarray) -> None:
+    starts, columns, values = csr
+    for t in range(len(rows)):
+        for k in range(in_lanes(total).shape[1]):
+            row = load(rows, t, k, 0)
+            in_lanes(total)[0, k] += row
+            for entry in range(starts[t], starts[t + 1]):
+                store(out, columns[entry], k, load(out, columns[entry], k, 0) + row * values[entry])
+                lanes.prefetch(out, columns[min(entry + _AHEAD, len(columns) - 1)], k)

@@ -44,24 +44,15 @@ class SearchGraph:
         """
         sources, targets, scores = np.array(sorted(self.edges), float).reshape(-1, 3).T.copy()
         edges = _rows(sources, targets, scores, len(self.start))
-        room = len(frames) * min(width, len(self.start), np.iinfo(np.int16).max)
-        path = np.full(len(frames), _OUTSIDE)
-        score = _search(
-            np.ascontiguousarray(frames, np.float32),
-            np.ascontiguousarray(outside, float),
-            _sparse(self.holding),
-            _sparse(self.entering),
-            edges,
-            np.ascontiguousarray(self.start, float),
-            np.ascontiguousarray(self.end, float),
-            np.ascontiguousarray(self.landings, np.int64),
-            np.full(len(self.start), self.leaving, float),
-            float(beam),
-            np.empty(room, np.int32),
-            np.empty(room, np.int16),
-            path,
-        )
-        return path, score
+        start, end = (np.ascontiguousarray(part, float) for part in (self.start, self.end))
+        landings = np.ascontiguousarray(self.landings, np.int64)
+        jumps = landings, np.full(len(start), self.leaving, float)
+        graph = (_sparse(self.holding), _sparse(self.entering), edges, start, end, *jumps)
+        size = len(frames) * min(width, len(start), np.iinfo(np.int16).max)
+        room = np.empty(size, np.int32), np.empty(size, np.int16)
+        frames, path = np.ascontiguousarray(frames, np.float32), np.full(len(frames), _OUTSIDE)
+        outside = np.ascontiguousarray(outside, float)
+        return path, _search(frames, outside, graph, float(beam), room, path)
 
 
 def _sparse(matrix: np.ndarray) -> Rows:
@@ -78,19 +69,13 @@ def _rows(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, count: int)
 def _search(
     frames: np.ndarray,
     outside: np.ndarray,
-    holding: Rows,
-    entering: Rows,
-    edges: Rows,
-    start: np.ndarray,
-    end: np.ndarray,
-    landings: np.ndarray,
-    leaving: np.ndarray,
+    graph: tuple,
     beam: float,
-    kept: np.ndarray,
-    back: np.ndarray,
+    room: tuple,
     path: np.ndarray,
 ) -> float:
     """Fill `path` and return its score. `kept` and `back` have room for each frame's survivors."""
+    (holding, entering, edges, start, end, landings, leaving), (kept, back) = graph, room
     n_frames, n_states = len(frames), len(start)
     width = len(kept) // n_frames
     first = np.zeros(n_frames + 1, np.int64)
@@ -99,7 +84,7 @@ def _search(
     arrival, origin = np.full(n_states, -np.inf), np.zeros(n_states, np.int64)
     place = np.full(n_states, -1)
     touched, totals = np.zeros(n_states, np.int64), np.zeros(n_states)
-    bins = np.zeros(_BINS, np.int64)
+    ways, bins = (arrival, origin, place, touched), np.zeros(_BINS, np.int64)
     favourite = 0
     for state in range(n_states):
         favourite = state if start[state] > start[favourite] else favourite
@@ -114,16 +99,16 @@ def _search(
         for i in range(count):
             for edge in range(edges[0][touched[i]], edges[0][touched[i] + 1]):
                 score = scores[i] + edges[2][edge]
-                n = _offer(edges[1][edge], score, i, floor, arrival, origin, place, touched, n)
+                n = _offer(edges[1][edge], score, i, floor, ways, n)
         if before >= floor:
             stride = 1 + n_states // _OFFERS if t else 1
             for state in range(t % stride, n_states + stride, stride):
                 entry = state if state < n_states else favourite
                 score = before + start[entry]
-                n = _offer(entry, score, -1, floor, arrival, origin, place, touched, n)
+                n = _offer(entry, score, -1, floor, ways, n)
         stride = 1 + len(landings) // _OFFERS
         for i in range(t % stride, len(landings), stride):
-            n = _offer(landings[i], jump, jumper, floor, arrival, origin, place, touched, n)
+            n = _offer(landings[i], jump, jumper, floor, ways, n)
 
         best = -np.inf
         for i in range(n):
@@ -143,10 +128,10 @@ def _search(
         for i in range(n):
             if best - totals[i] < beam:
                 bins[int((best - totals[i]) / beam * (_BINS - 1))] += 1
-        room = width
+        free = width
         for b in range(_BINS):
-            bins[b] = min(bins[b], room)
-            room -= bins[b]
+            bins[b] = min(bins[b], free)
+            free -= bins[b]
         before, after, count, jump = before + outside[t], after + outside[t], 0, -np.inf
         for i in range(n):
             if best - totals[i] < beam:
@@ -169,18 +154,9 @@ def _search(
 
 
 @kernel
-def _offer(
-    state: int,
-    score: float,
-    source: int,
-    floor: float,
-    arrival: np.ndarray,
-    origin: np.ndarray,
-    place: np.ndarray,
-    touched: np.ndarray,
-    n: int,
-) -> int:
+def _offer(state: int, score: float, source: int, floor: float, ways: tuple, n: int) -> int:
     """Note a way into `state`, and return how many states the frame has touched."""
+    arrival, origin, place, touched = ways
     if score > floor and score > arrival[state]:
         arrival[state], origin[state] = score, source
         if place[state] < 0:
