@@ -81,15 +81,15 @@ class ClipStudy(Study[Example, Model]):
 
 
 def train_on_clips(
-    task: str, penalties: list[float], folder: Path, labels: Path | None, output: Path, jobs: int
+    task: str, comparing: dict[str, Any], folder: Path, labels: Path | None, output: Path, jobs: int
 ) -> Results:
-    """`mircrf train`, which cross-validates if there are enough groups for that."""
+    """`mircrf train`, with folds and the evaluation `comparing` if there are enough groups."""
     data = {"name": folder.resolve().name} | ({"labels": str(labels.absolute())} if labels else {})
     with warnings.catch_warnings(action="ignore"):  # the run gives them
         items = usable_items("folder", folder, Use.of(task, "folder"), labels=labels)
     # Recordings may yet be skipped, so the folds are fewer than the groups.
     if (folds := min(len({item.group() for item in items}) - 1, _MOST_FOLDS)) >= 4:
-        evaluation = {"folds": folds, "l2": penalties}
+        evaluation = {"folds": folds, **comparing}
     else:
         message = "with fewer than 5 recordings or artists, the model cannot be tuned or measured"
         warnings.warn(message, MircrfWarning, stacklevel=2)

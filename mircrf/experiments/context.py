@@ -1,15 +1,16 @@
 """Where and how a recipe is being run."""
 
 import os
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mircrf.crf import load_kernels
 from mircrf.errors import InputError, MircrfError
 from mircrf.experiments.cache import content_digest
 from mircrf.experiments.memory import Overflow, machine_bytes
@@ -49,10 +50,14 @@ class Run:
         """A cache for fits and scores that lasts until this recipe has run to its end."""
         return self.cache / f"unfinished-{content_digest([repr(self.recipe), __version__])}"
 
-    def workers(self) -> AbstractContextManager[Workers]:
+    @contextmanager
+    def workers(self) -> Iterator[Workers]:
+        """All load the kernels, or the last digits would depend on what each had done before."""
+        load_kernels()
         if self.scheduler:
             self.cache.mkdir(parents=True, exist_ok=True)
-        return workers(self.jobs, self.scheduler, [self.data, self.cache])
+        with workers(self.jobs, self.scheduler, [self.data, self.cache]) as started:
+            yield replace(started, prelude=load_kernels)
 
     def plugin(self, reference: str) -> Plugin:
         """The user's own `module:name`, sought beside the recipe and in the current folder too."""

@@ -27,11 +27,13 @@ def machine_bytes() -> float:
 class Overflow:
     """Passes arrays through until they exceed `room` bytes, and maps later ones from disk."""
 
-    _BLOCK_BYTES = 2**28  # many arrays share a mapping, as each costs a file descriptor
+    # Many arrays share a mapping, as each costs a file descriptor. The mappings double in size.
+    _FIRST_BYTES, _MOST_BYTES = 2**16, 2**28
 
     def __init__(self, room: float, folder: Path) -> None:
         self._room, self._folder = room, folder
         self._free: np.ndarray = np.empty(0, np.uint8)
+        self._block = self._FIRST_BYTES
 
     def hold(self, value: Any) -> Any:
         """An array, or tuples, lists and dataclasses that have arrays in them."""
@@ -51,9 +53,13 @@ class Overflow:
             return array
         size = -(-array.nbytes // 16) * 16  # keeps the next one aligned
         if size > len(self._free):
-            self._free = self._mapping(max(size, self._BLOCK_BYTES))
-        held = self._free[: array.nbytes].view(array.dtype).reshape(array.shape)
-        held[:], self._free = array, self._free[size:]
+            self._free = self._mapping(max(size, self._block))
+            self._block = min(2 * len(self._free), self._MOST_BYTES)
+        # The order of the axes in memory stays, as the last digits of a sum depend on it.
+        held = np.ndarray(
+            array.shape, array.dtype, self._free, strides=np.empty_like(array).strides
+        )
+        held[...], self._free = array, self._free[size:]
         return held
 
     def _mapping(self, size: int) -> np.ndarray:

@@ -46,6 +46,7 @@ class Row:
     tracks: Sequence[ScoredTrack]
     skipped: Sequence[str] = ()
     is_ours: bool = False  # the row that the others of its data are tested against
+    bounded: Sequence[str] = ()  # measures from 0 to 1, though a track's part in them is not
 
     def mean(self, measure: str) -> float:
         totals, weights = self._by_group(measure)
@@ -53,7 +54,8 @@ class Row:
 
     def interval(self, measure: str) -> tuple[float, float]:
         """The 95% bootstrap interval of the mean, resampling whole groups."""
-        return bootstrap_interval(*self._by_group(measure))
+        low, high = bootstrap_interval(*self._by_group(measure))
+        return (max(low, 0.0), min(high, 1.0)) if measure in self.bounded else (low, high)
 
     def lead_over(self, other: "Row", measure: str) -> Lead | None:
         """The paired comparison on the tracks that both have a score for, if there are any."""

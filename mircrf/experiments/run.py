@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -20,7 +19,7 @@ from mircrf.experiments.recipe import (
     with_overrides,
 )
 from mircrf.experiments.results import Results
-from mircrf.experiments.runner import run_study
+from mircrf.experiments.runner import AnyStudy, run_study
 from mircrf.storage.atomic import check_writable, write_bytes
 from mircrf.tasks import TASKS
 
@@ -53,43 +52,37 @@ def run_recipe(
     data = data or _demo_corpus(task, cache)
     if scheduler:  # its workers have a current folder of their own
         path, data, cache = path.absolute(), data.absolute(), cache.absolute()
-    results = _run(Run(path, recipe, data, output, cache, jobs, scheduler, memory))
+    run = Run(path, recipe, data, output, cache, jobs, scheduler, memory)
+    results = run_study(study_of(task)(run))
     export(results, output, plots)
+    shutil.rmtree(run.checkpoints, ignore_errors=True)
     return results
 
 
 def train_on_folder(
-    task: str, folder: Path, output: Path, *tables: dict[str, Any], jobs: int = 1
+    task: str,
+    folder: Path,
+    output: Path,
+    tables: dict[str, Any],
+    *,
+    jobs: int = 1,
+    study: type[AnyStudy] | None = None,
 ) -> Results:
-    """Run a recipe of these `tables` on a user's folder, and keep only its model.
-
-    Of several recipes, the one whose model has the highest sum of the table's measures is kept.
-    """
-
-    def merit(results: Results) -> float:
-        ours = [row for row in results.rows if row.is_ours][:1]
-        return sum(row.mean(m) for row in ours for m in results.headline if m in row.measures)
-
+    """Run a recipe of these `tables` on a user's folder, and keep only its model."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
+    recipe = {"format_version": FORMAT_VERSION, "task": task, **tables}
     with tempfile.TemporaryDirectory() as scratch:
-        runs = []
-        for number, own in enumerate(tables):
-            recipe = {"format_version": FORMAT_VERSION, "task": task, **own}
-            place = Path(scratch, str(number))
-            with warnings.catch_warnings(action="ignore" if number else None):  # they are the same
-                runs.append(_run(Run(folder, recipe, folder, place, Path(scratch), jobs)))
-        best = max(runs, key=merit)
-        assert best.model
-        write_bytes(output, best.model.read_bytes())
-    return replace(best, model=output)
+        run = Run(folder, recipe, folder, Path(scratch), Path(scratch), jobs)
+        results = run_study((study or study_of(task))(run))
+        assert results.model
+        write_bytes(output, results.model.read_bytes())
+    return replace(results, model=output)
 
 
-def _run(run: Run) -> Results:
-    study = import_module(f"mircrf.tasks.{run.recipe['task']}.study").STUDY
-    results = run_study(study(run))
-    shutil.rmtree(run.checkpoints, ignore_errors=True)
-    return results
+def study_of(task: str) -> type[AnyStudy]:
+    study: type[AnyStudy] = import_module(f"mircrf.tasks.{task}.study").STUDY
+    return study
 
 
 def _is_demo(path: Path, task: str) -> bool:

@@ -4,26 +4,35 @@ import copy
 import logging
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mircrf.corpora.registry import warn_if_fitted
-from mircrf.crf import load_kernels
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import Entry, cached, content_digest
 from mircrf.experiments.context import require_torch
 from mircrf.experiments.figures import Curve
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.splits import first_groups
-from mircrf.experiments.study import Case, Findings, Study, System, Track, Training, Trial
+from mircrf.experiments.study import (
+    Case,
+    Findings,
+    Predictor,
+    Study,
+    System,
+    Track,
+    Training,
+    Trial,
+)
 from mircrf.io.pairing import find_outputs
 from mircrf.parallel.workers import Workers
 
 AnyStudy = Study[Any, Any]
 AnyTrial = Trial[Any, Any]
+AnyTraining = Training[Any, Any]
 _SKIPS_SHOWN = 3
 
 logger = logging.getLogger("mircrf")
@@ -37,18 +46,19 @@ def run_study(study: AnyStudy) -> Results:
     listed = {name: study.tracks(source) for name, source in study.sources.items()}
     every = [track for tracks in listed.values() for track in tracks]
     _check_shares(study, every)
-    rivals = _given_model(study, every, path) | _other_tools(study, every)
-    _systems(study, every, rivals)
-    if study.has_networks and any(track.share == "train" for track in every):
+    _load_given(study, every, path)
+    tools = _other_tools(study, every)
+    _warn_of_unused(study, _systems(study, tools)[0])
+    if study.trains and study.has_networks:
         require_torch()
 
     found: list[Findings[Any, Any]] = []
     with run.workers() as workers:
-        for part in (
-            [{name: listed[name]} for name in listed] if study.separate_corpora else [listed]
-        ):
+        for names in [[name] for name in listed] if study.separate_corpora else [list(listed)]:
+            own = copy.copy(study)
+            own.sources = {name: study.sources[name] for name in names}
             saved = any(findings.model is not None for findings in found)
-            found.append(_experiment(copy.copy(study), part, rivals, workers, saves=not saved))
+            found.append(_experiment(own, listed, tools, workers, saves=not saved))
 
     provenance = run.provenance({k: v for one in found for k, v in one.records.items()})
     models = [findings.model for findings in found if findings.model is not None]
@@ -74,28 +84,29 @@ def run_study(study: AnyStudy) -> Results:
 def _experiment(
     study: AnyStudy,
     listed: Mapping[str, list[Track]],
-    rivals: Mapping[str, System],
+    tools: Mapping[str, System],
     workers: Workers,
     *,
     saves: bool,
 ) -> Findings[Any, Any]:
     evaluation = study.run.evaluation
     usable, lost = list[Track](), list[Track]()
-    for name, own in listed.items():
-        prepared, failed = _prepared(study, name, own, workers)
+    for name in study.sources:
+        prepared, failed = _prepared(study, name, listed[name], workers)
         usable, lost = usable + prepared, lost + failed
     tracks = study.set_up(usable, workers)
     _check_shares(study, tracks)
-    systems, ours = _systems(study, tracks, rivals)
+    systems, ours = _systems(study, tools)
 
     penalties = evaluation.l2 or [study.default_l2]
     training = Training(
         study, [t for t in tracks if t.share != "test"], penalties, workers, is_final=True
     )
     final = Trial(training, [track for track in tracks if track.share == "test"])
-    splits = study.folds(training.share(), evaluation.folds) if evaluation.folds else []
+    is_folded = evaluation.folds and study.trains
+    splits = study.folds(training.share(), evaluation.folds) if is_folded else []
     folds = [Trial(training.limited_to(kept), held_out) for kept, held_out in splits]
-    saves = saves and bool(training.share()) and study.can_save()
+    saves = saves and study.trains and study.can_save()
     model = training.model if saves or final.tests else None
     _fit(folds, workers)
 
@@ -107,7 +118,7 @@ def _experiment(
     records = {
         name: study.record([track for track in tracks if track.data == name])
         | {"skipped": [track.id for track in lost if track.data == name]}
-        for name in listed
+        for name in study.sources
     }
     learners = {name: system for name, system in systems.items() if system.learns or name == ours}
     curves = _learning_curves(study, [final] if final.tests else folds, learners, workers)
@@ -148,11 +159,10 @@ def _prepared(
 def _check_shares(study: AnyStudy, tracks: Sequence[Track]) -> None:
     evaluation, place = study.run.evaluation, study.run.recipe_path
     shares = {track.share for track in tracks}
-    needs_training = evaluation.folds or evaluation.learning_curve or not evaluation.model
-    if "train" not in shares and needs_training:
+    if study.trains and "train" not in shares:
         raise InputError(f"{place}: no track falls in a `train` share")
-    is_scored = "test" in shares or evaluation.folds
-    if (evaluation.learning_curve or "train" not in shares) and not is_scored:
+    is_scored = any(_is_scored(study, track) for track in tracks)
+    if (evaluation.learning_curve or not study.trains) and not is_scored:
         raise InputError(f"{place}: no track falls in a `test` share, so there is nothing to score")
 
 
@@ -168,9 +178,7 @@ def _row_data(study: AnyStudy, track: Track) -> str:
 # The systems
 
 
-def _systems(
-    study: AnyStudy, tracks: Sequence[Track], rivals: Mapping[str, System]
-) -> tuple[dict[str, System], str]:
+def _systems(study: AnyStudy, tools: Mapping[str, System]) -> tuple[dict[str, System], str]:
     """All of them in the table's order, and the name of ours."""
     evaluation, baselines = study.run.evaluation, study.baselines()
     chosen = evaluation.chosen_baselines(list(baselines), study.default_baselines)
@@ -178,43 +186,58 @@ def _systems(
     for name, reference in evaluation.models.items():
         plugin = study.run.plugin(reference)
         systems[name] = replace(study.own_model(plugin), identity=plugin.digest)
-    systems |= {**rivals, **study.variants()}
-    if any(track.share == "train" for track in tracks):
-        return systems | {study.our_name: System.of_model(study.predict)}, study.our_name
-    for name in [name for name in systems if systems[name].learns]:
-        if name in (*(evaluation.baselines or ()), *evaluation.models):
+        if systems[name].learns and not study.trains:
             raise InputError(f"{study.run.recipe_path}: {name} needs a `train` share to learn from")
-        del systems[name]
-    ours = systems.pop("crf")
-    return systems | {"crf": ours}, "crf"
+    if study.given and study.trains:
+        name = "shipped crf" if evaluation.model == "shipped" else "given crf"
+        systems[name] = System.fixed(partial(study.predict, study.given))
+    systems |= {**tools, **study.variants()}
+    systems = {name: one for name, one in systems.items() if study.trains or not one.learns}
+    ours = study.our_name if study.trains else "crf"
+    return systems | {ours: System.of_model(study.predict)}, ours
 
 
-def _given_model(study: AnyStudy, tracks: Sequence[Track], saved: Path) -> dict[str, System]:
+def _warn_of_unused(study: AnyStudy, systems: Mapping[str, System]) -> None:
+    evaluation = study.run.evaluation
+    unused = [key for key in ("folds", "l2", "learning_curve") if getattr(evaluation, key)]
+    unused += [name for name in evaluation.baselines or () if name not in (*systems, "all")]
+    if unused and not study.trains:
+        message = f"nothing is trained, so these are left out: {', '.join(unused)}"
+        warnings.warn(message, MircrfWarning, stacklevel=2)
+
+
+def _load_given(study: AnyStudy, tracks: Sequence[Track], saved: Path) -> None:
     run, name = study.run, study.run.evaluation.model
     if name is None:
-        return {}
+        return
     if (path := study.model_type.SHIPPED if name == "shipped" else run.located(name)) is None:
         raise InputError(f"{run.recipe_path}: evaluation: no {study.task} model is shipped")
-    trains = any(track.share == "train" for track in tracks)
-    if trains and path.resolve() == saved.resolve():
+    if study.trains and path.resolve() == saved.resolve():
         raise InputError(f"{path}: the new model would overwrite it; choose another -o DIR")
-    study.given = given = study.load(path)
+    study.given = study.load(path)
+    study.identity = [study.identity, content_digest(path)]
     if name == "shipped":
         for data in dict.fromkeys(track.data for track in tracks if _is_scored(study, track)):
-            _warn_if_flattered(study, study.sources[data], given.provenance)
-    row = "crf" if not trains else "shipped crf" if name == "shipped" else "given crf"
-    return {row: System.fixed(partial(study.predict, given), content_digest(path))}
+            _warn_if_flattered(study, study.sources[data], study.given.provenance["recipe"])
 
 
-def _warn_if_flattered(study: AnyStudy, source: Any, provenance: Mapping[str, Any]) -> None:
-    """If the shipped model was fitted on this dataset, or on a folder of this name."""
-    name, tables = (study.run.data / source.path).resolve().name, provenance["recipe"]["data"]
-    fitted = {
-        Path(table.get("path", "")).name
-        for table in (tables if isinstance(tables, list) else [tables])
-        if table.get("split", {}).get("test") != 1
-    }
-    if not warn_if_fitted(source.layout, study.task) and name in fitted and source.rows != "valid":
+def _warn_if_flattered(study: AnyStudy, source: Any, shipped: Mapping[str, Any]) -> None:
+    """If the `shipped` recipe fitted on this dataset, or on a folder of this name."""
+
+    def tables(recipe: Mapping[str, Any]) -> list[dict[str, Any]]:
+        data = recipe.get("data", [])
+        return data if isinstance(data, list) else [data]
+
+    run, name = study.run, (study.run.data / source.path).resolve().name
+    # That recipe's own tests are fair, and a path of one word, such as "instruments", is anyone's.
+    fair = tables(run.recipe) if run.seed == shipped.get("seed", 0) else []
+    is_fitted = any(
+        table.get("path", "").endswith(f"/{name}")
+        and table.get("split", {}).get("test") != 1
+        and (table not in fair or run.evaluation.folds)
+        for table in tables(shipped)
+    )
+    if not warn_if_fitted(source.layout, study.task) and is_fitted and source.rows != "valid":
         message = f"the shipped model was trained on a corpus called {name}, which flatters it"
         warnings.warn(f"{message} on any track not marked valid", MircrfWarning, stacklevel=2)
 
@@ -234,18 +257,20 @@ def _other_tools(study: AnyStudy, tracks: Sequence[Track]) -> dict[str, System]:
             if len(missing) == len(scored):
                 raise InputError(f"{message}; name each after its track")
             warnings.warn(message, MircrfWarning, stacklevel=2)
-        systems[name] = System.fixed(partial(_read_output, study, files), content_digest(files))
+        systems[name] = System(partial(_output_reader, files), False, content_digest(files))
     return systems
 
 
-def _read_output(study: AnyStudy, files: Mapping[tuple[str, str], Path], case: Case[Any]) -> Any:
-    if (path := files.get((case.track.data, case.track.id))) is None:
-        return None
-    try:
-        return study.read_output(path, case)
-    except InputError as error:
-        warnings.warn(f"skipped {error}", MircrfWarning, stacklevel=2)
-        return None
+def _output_reader(files: Mapping[tuple[str, str], Path], training: AnyTraining) -> Predictor:
+    def read(case: Case[Any]) -> Any:
+        path = files.get((case.track.data, case.track.id))
+        try:
+            return path and training.study.read_output(path, case)
+        except InputError as error:
+            warnings.warn(f"skipped {error}", MircrfWarning, stacklevel=2)
+            return None
+
+    return read
 
 
 def _check_other_tools(study: AnyStudy, rows: Sequence[Row]) -> None:
@@ -258,16 +283,27 @@ def _check_other_tools(study: AnyStudy, rows: Sequence[Row]) -> None:
 
 
 class _Job(NamedTuple):
-    training: Training[Any, Any]
+    training: AnyTraining
     names: Sequence[str]
     tests: Sequence[Track]
 
 
+def _each(workers: Workers, function: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
+    """Jobs share their tracks and models, so they travel together, once to each worker."""
+    return workers(lambda number: function(jobs[number]), range(len(jobs)))
+
+
 def _fit(trials: Sequence[AnyTrial], workers: Workers) -> None:
     """Side by side, into the checkpoints, from which any process may then load them."""
+
+    def fitted(trial: AnyTrial) -> dict[str, Any]:
+        _ = trial.training.model
+        return trial.training.notes
+
     if trials:
         logger.info("fitting %d models", len(trials))
-    list(workers(lambda trial: trial.training.model is None, trials))
+    for trial, notes in zip(trials, _each(workers, fitted, trials), strict=True):
+        trial.training.notes.update(notes)
 
 
 def _rows(
@@ -277,54 +313,42 @@ def _rows(
     ours: str,
     workers: Workers,
 ) -> list[Row]:
-    """A job is one system that learns, or else all the others on a few tracks."""
+    """By corpus, folds first. A job is one system that learns, or all others on a few tracks."""
     others, jobs = [name for name in systems if not systems[name].learns], []
-    for trial in (trial for trial in trials if trial.tests):
-        sent = trial.alone().training
-        jobs += [(trial, _Job(sent, [n], trial.tests)) for n in systems if n not in others]
-        jobs += [(trial, _Job(sent, others, tests)) for tests in _batches(study, trial.tests)]
+    for training, tests in (trial for trial in trials if trial.tests):
+        jobs += [_Job(training, [name], tests) for name in systems if name not in others]
+        jobs += [_Job(training, others, batch) for batch in study.batches(tests)]
     if jobs:
         logger.info("scoring %s", ", ".join(systems))
-
-    sets = dict.fromkeys(_row_data(study, track) for trial in trials for track in trial.tests)
-    scored: dict[tuple[str, str], list[ScoredTrack]] = {(s, n): [] for s in sets for n in systems}
-    outcomes = workers(partial(_outcome, systems), [job for _, job in jobs])
-    for (trial, _), (found, notes) in zip(jobs, outcomes, strict=True):
-        trial.training.notes.update(notes)
+    scored: dict[tuple[str, str], list[ScoredTrack]] = defaultdict(list)
+    outcomes = _each(workers, partial(_outcome, systems), jobs)
+    for job, (found, notes) in zip(jobs, outcomes, strict=True):
+        job.training.notes.update(notes)
         for data, name, track in found:
             scored[data, name].append(ScoredTrack(**track))
 
-    rows = []
-    for (data, name), tracks in scored.items():
-        skipped = []
-        if name in study.run.evaluation.outputs:
-            wanted = (t.id for trial in trials for t in trial.tests if _row_data(study, t) == data)
-            skipped = sorted(set(wanted) - {track.id for track in tracks})
-        if tracks or skipped:
-            rows.append(Row(data, name, study.combined(tracks), skipped, is_ours=name == ours))
+    rows, evaluation = [], study.run.evaluation
+    for data in (shown for name in study.sources for shown in (evaluation.folded(name), name)):
+        wanted = [t.id for trial in trials for t in trial.tests if _row_data(study, t) == data]
+        for name in systems:
+            tracks, answered = scored[data, name], {track.id for track in scored[data, name]}
+            skipped = [one for one in wanted if name in evaluation.outputs and one not in answered]
+            if tracks or skipped:
+                tracks = study.combined(tracks)
+                rows.append(Row(data, name, tracks, skipped, name == ours, study.bounded))
     return rows
-
-
-def _batches(study: AnyStudy, tracks: Sequence[Track]) -> Iterator[list[Track]]:
-    for data in dict.fromkeys(track.data for track in tracks):
-        own = [track for track in tracks if track.data == data]
-        size = study.scored_together or len(own)
-        yield from (own[first : first + size] for first in range(0, len(own), size))
 
 
 def _outcome(systems: Mapping[str, System], job: _Job) -> Any:
     """Each score with its row, and the notes that were made; kept until the run has ended."""
-    training, study = replace(job.training, notes={}), job.training.study
+    training, study = job.training, job.training.study
 
     def score() -> Entry:
-        load_kernels()  # or the last digits would depend on what this process has done before
         predictors, found = {name: systems[name].fit(training) for name in job.names}, []
-        for batch in _batches(study, job.tests):
+        for batch in study.batches(job.tests):
             cases, data = list(map(study.case, batch)), _row_data(study, batch[0])
             for name, predict in predictors.items():
-                pairs = [(case, answer) for case in cases if (answer := predict(case)) is not None]
-                tracks = study.score(*zip(*pairs, strict=True)) if pairs else []
-                found += [(data, name, asdict(track)) for track in tracks]
+                found += [(data, name, asdict(track)) for track in study.scored(cases, predict)]
         return [found, training.notes], {}
 
     identities = [(name, systems[name].identity) for name in job.names]
@@ -336,22 +360,19 @@ def _learning_curves(
     study: AnyStudy, trials: Sequence[AnyTrial], systems: Mapping[str, System], workers: Workers
 ) -> Iterator[Curve]:
     """Every system that learns, on growing shares of the groups: on each test set, and on all."""
-    run, measure = study.run, study.headline[0]
-    shares, amounts = sorted(set(run.evaluation.learning_curve)), []
+    measure = (study.tuned_by or study.headline)[0]
+    shares, amounts = sorted(set(study.run.evaluation.learning_curve)), []
     scale, unit = (1, "") if measure in study.decimals else (100, " (%)")
     series: dict[str | None, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for share in shares:
-        thinned = []
-        for training, tests in trials:
-            groups = [track.group for track in training.share()]
-            kept = first_groups(training.share(), groups, share, run.seed)
-            thinned.append(Trial(training.limited_to(kept), tests))
+    for share in shares if study.trains else ():
+        thinned = [Trial(_thinned(training, share), tests) for training, tests in trials]
         amounts.append(sum(study.amount(t.training.share()) for t in thinned) / len(thinned))
         _fit(thinned, workers)
         pooled: dict[str, list[ScoredTrack]] = defaultdict(list)
         for row in _rows(study, thinned, systems, study.our_name, workers):
-            series[row.data][row.system].append(scale * row.mean(measure))
-            pooled[row.system] += row.tracks
+            if measure in row.measures:
+                series[row.data][row.system].append(scale * row.mean(measure))
+                pooled["crf" if row.is_ours else row.system] += row.tracks
         for name, tracks in pooled.items():
             series[None][name].append(scale * Row("", name, tracks).mean(measure))
     for data, lines in series.items():
@@ -361,3 +382,12 @@ def _learning_curves(
         elif not study.separate_corpora:
             label = "share of the training groups"
             yield Curve("learning curve", label, measure + unit, shares, dict(lines))
+
+
+def _thinned(training: AnyTraining, share: float) -> AnyTraining:
+    """With too few groups left for inner folds, the model keeps its own penalty."""
+    study, tracks = training.study, training.share()
+    kept = first_groups(tracks, [track.group for track in tracks], share, study.run.seed)
+    can_tune = len({track.group for track in kept}) >= study.run.evaluation.inner_folds
+    is_settled = can_tune or len(training.penalties) == 1
+    return training.limited_to(kept, () if is_settled else [study.default_l2])

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
@@ -24,6 +24,7 @@ from mircrf.storage.model_file import StoredModel
 
 Example = TypeVar("Example")
 Model = TypeVar("Model", bound=StoredModel)
+_CONSTANTS_TRIED = 12
 
 
 @dataclass(frozen=True)
@@ -79,13 +80,13 @@ class Training(Generic[Example, Model]):
             example for track in self.share(share) for example in self.study.examples(track)
         )
 
-    def limited_to(self, kept: Iterable[Track]) -> Self:
-        """With no other `train` tracks, for use in any process."""
+    def limited_to(self, kept: Iterable[Track], penalties: Sequence[float] = ()) -> Self:
+        """With no other `train` tracks, and with no workers."""
         keys = {track.key for track in kept}
         tracks = [track for track in self.tracks if track.share != "train" or track.key in keys]
-        return type(self)(self.study, tracks, self.penalties)
+        return type(self)(self.study, tracks, penalties or self.penalties)
 
-    @property
+    @cached_property
     def key(self) -> str:
         tracks = [track.key for track in self.tracks]
         return content_digest([self.study.identity, tracks, list(self.penalties)])
@@ -95,9 +96,9 @@ class Training(Generic[Example, Model]):
         """The penalty under which the model scores best on inner folds."""
 
         def merit(l2: float, inner: list[Track], held_out: list[Track]) -> float:
-            model = replace(self.limited_to(inner), penalties=[l2]).model
-            cases = list(map(study.case, held_out))
-            scored = study.score(cases, [study.predict(model, case) for case in cases])
+            predict, scored = partial(study.predict, self.limited_to(inner, [l2]).model), []
+            for batch in study.batches(held_out):
+                scored += study.scored(list(map(study.case, batch)), predict)
             row = Row("", "", study.combined(scored))
             return sum(
                 row.mean(name) for name in study.tuned_by or study.headline if name in row.measures
@@ -163,10 +164,6 @@ class Trial(NamedTuple, Generic[Example, Model]):
     training: Training[Example, Model]
     tests: Sequence[Track]
 
-    def alone(self) -> "Trial[Example, Model]":
-        """For a worker, which has no workers of its own."""
-        return Trial(self.training.limited_to(self.training.share()), self.tests)
-
 
 @dataclass
 class Findings(Generic[Example, Model]):
@@ -208,6 +205,7 @@ class Study(ABC, Generic[Example, Model]):
     headline: ClassVar[Sequence[str]]  # the measures of the table
     tuned_by: ClassVar[Sequence[str]] = ()  # the measures whose sum chooses `l2`; by default all
     decimals: ClassVar[Mapping[str, int]] = {}  # of the measures that are no percentages
+    bounded: ClassVar[Sequence[str]] = ()  # see `Row`
     our_name = "crf"  # of the row of the model that the run trains
     default_baselines: ClassVar[Sequence[str]] = ("all",)
     share_order: ClassVar[Sequence[str]] = ("test", "train", "pretrain")
@@ -219,7 +217,8 @@ class Study(ABC, Generic[Example, Model]):
     def __init__(self, run: Run) -> None:
         self.run = run
         self.task = self.model_type.TASK
-        if "functions" in run.recipe.get("features", ()) and not self.takes_functions:
+        features = run.recipe.get("features")
+        if isinstance(features, dict) and "functions" in features and not self.takes_functions:
             raise InputError(f"{run.recipe_path}: {self.task} takes no feature functions of yours")
         self.recipe: Any = run.settings(self.recipe_type)
         self.sources: dict[str, Any] = {source.name: source for source in self.recipe.sources}
@@ -277,7 +276,8 @@ class Study(ABC, Generic[Example, Model]):
         if valid and not self.run.evaluation.folds:
             advice = 'rows marked valid are not for fitting; set rows = "train"'
             raise InputError(f"{self.run.data / source.path}: {advice}")
-        others = [item for item in items if item.id not in {one.id for one in valid}]
+        spared = {item.id for item in valid}
+        others = [item for item in items if item.id not in spared]
         return Study.split(self, source, others) + [(item, "test") for item in valid]
 
     def prepare(self, track: Track) -> Any:
@@ -299,6 +299,11 @@ class Study(ABC, Generic[Example, Model]):
     # The systems
 
     @property
+    def trains(self) -> bool:
+        """If not, the run only scores the given model and whatever else needs no training."""
+        return not self.run.evaluation.model or any(s.split.train for s in self.sources.values())
+
+    @property
     def default_l2(self) -> float:
         return float(self.recipe.model.l2)
 
@@ -318,7 +323,18 @@ class Study(ABC, Generic[Example, Model]):
 
     def baselines(self) -> dict[str, System]:
         """Those that `evaluation.baselines` chooses from."""
-        return {}
+        return {"constant": System(self._constant)} if self.metric else {}
+
+    def _constant(self, training: Training[Example, Model]) -> Predictor:
+        """One answer for all: of a few training tracks, the labels that suit the others best."""
+
+        def merit(answer: Any) -> float:
+            return Row("", "", self.scored(cases, lambda _: answer)).mean(self.headline[0])
+
+        tracks = training.share()
+        cases = list(map(self.case, tracks[:: -(-len(tracks) // _CONSTANTS_TRIED)]))
+        best = max((self.reference(case.example) for case in cases), key=merit)
+        return lambda _: best
 
     def variants(self) -> dict[str, System]:
         """Forms of our own model that are always shown beside it."""
@@ -359,6 +375,17 @@ class Study(ABC, Generic[Example, Model]):
     def score(self, cases: Sequence[Case[Example]], estimates: Sequence[Any]) -> list[ScoredTrack]:
         """For measures that only several tracks together have."""
         return list(map(self.measure, cases, estimates))
+
+    def scored(self, cases: Sequence[Case[Example]], predict: Predictor) -> list[ScoredTrack]:
+        pairs = [(case, answer) for case in cases if (answer := predict(case)) is not None]
+        return self.score(*zip(*pairs, strict=True)) if pairs else []
+
+    def batches(self, tracks: Sequence[Track]) -> Iterator[list[Track]]:
+        """Those that are in memory, and scored, together."""
+        for data in dict.fromkeys(track.data for track in tracks):
+            own = [track for track in tracks if track.data == data]
+            size = self.scored_together or len(own)
+            yield from (own[first : first + size] for first in range(0, len(own), size))
 
     def combined(self, tracks: list[ScoredTrack]) -> list[ScoredTrack]:
         """The tracks of a whole row, in case their weights depend on each other."""

@@ -55,15 +55,25 @@ def workers(
         yield Workers(pool)
 
 
+def _nothing() -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Workers:
     """A lazy `map` that keeps its order. Without a pool, the work is done in this process.
 
     The function, which may be a closure, travels to each worker once. Its warnings and errors are
-    raised here. The items of a worker that dies are done again.
+    raised here. The items of a worker that dies are done again. A worker calls `prelude` before
+    each item.
     """
 
     pool: Pool | None = None
+    prelude: Callable[[], object] = _nothing
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy that reaches a worker does its work there."""
+        return Workers, ()
 
     def __call__(
         self,
@@ -74,7 +84,7 @@ class Workers:
         """`if_fatal` gives the result for an item on which workers keep dying."""
         if self.pool is None:
             return map(function, items)
-        return _Sent(self.pool, function).map(items, if_fatal)
+        return _Sent(self.pool, function, self.prelude).map(items, if_fatal)
 
     @contextmanager
     def resident(self, function: Callable[[Any, Any], Any], parts: int) -> Iterator[Any]:
@@ -86,7 +96,7 @@ class Workers:
             yield lambda argument: [function(part, argument) for part in range(parts)]
             return
         pool = self.pool
-        sent = _Sent(pool, lambda share: [function(part, share[1]) for part in share[0]])
+        sent = _Sent(pool, lambda share: [function(n, share[1]) for n in share[0]], self.prelude)
 
         def call(argument: Any) -> list[Any]:
             names = pool.names()[:parts]
@@ -109,9 +119,15 @@ class _Call:
 class _Sent:
     """A function, and which workers have it."""
 
-    def __init__(self, pool: Pool, function: Callable[[Any], Any]) -> None:
+    def __init__(
+        self, pool: Pool, function: Callable[[Any], Any], prelude: Callable[[], object]
+    ) -> None:
+        def call(item: Any) -> Any:
+            prelude()
+            return function(item)
+
         self._pool, self._token = pool, os.urandom(16).hex()
-        self._function: bytes = cloudpickle.dumps(function)
+        self._function: bytes = cloudpickle.dumps(call)
         self._holders: set[str] = set()
 
     def map(

@@ -12,15 +12,14 @@ import tempfile
 from pathlib import Path
 
 import soundfile
-from mircrf.experiments.chords.corpus import corpus_jobs
-from mircrf.experiments.chords.experiment import Recipe
-from mircrf.experiments.chords.preparation import recordings
 
 from mircrf import InputError
 from mircrf.experiments.context import Run
 from mircrf.experiments.recipe import read_recipe
 from mircrf.io.segments import read_chords
 from mircrf.tasks.chords.evaluation import ChordMetric, score_chords
+from mircrf.tasks.chords.examples import rendered_takes
+from mircrf.tasks.chords.study import ChordStudy
 
 RECIPE = Path(__file__).parents[1] / "chords.toml"
 SETS = {"chorales": 20, "lieder": 10}  # how many pieces of each, as the peers are slow
@@ -30,18 +29,18 @@ PEERS = ("lv-chordia", "crema", "madmom-chords", "madmom-deepchroma", "chordino"
 def render_tests(data, folder):
     """Write each test piece as a WAV file, and return the chords of each."""
     run = Run(RECIPE, read_recipe(RECIPE), data, folder, folder, 1)
-    recipe, references = run.settings(Recipe), {}
-    for source in (source for source in recipe.data if source.name in SETS):
-        jobs = [job for job, part in corpus_jobs(source, run, recipe.seed) if part == "test"]
-        for job in sorted(jobs, key=lambda job: job.track.digest)[: SETS[source.name]]:
+    study, references = ChordStudy(run), {}
+    for source in (study.sources[name] for name in SETS):
+        tests = [track for track in study.tracks(source) if track.share == "test"]
+        for track in sorted(tests, key=lambda track: track.digest)[: SETS[source.name]]:
             try:
-                [recording] = recordings(job, rate=44100)
+                [take] = rendered_takes(track, source.render, run, 44100)
             except InputError as error:
                 print(f"skipped {error}", file=sys.stderr)
                 continue
             path = folder / f"{source.name}-{len(references)}.wav"
-            soundfile.write(path, recording.sound, 44100)
-            references[path] = recording.chords
+            soundfile.write(path, take.samples, 44100)
+            references[path] = take.piece.chords
     return references
 
 

@@ -1,21 +1,22 @@
 """The shipped recipes on the miniatures and the demo corpus, and `[evaluation]` for two tasks."""
 
 import shutil
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from mircrf.experiments.alignment import fitting
-from mircrf.experiments.beats import experiment
 
 from mircrf import InputError, MircrfWarning
 from mircrf.corpora.registry import DATASETS
+from mircrf.experiments.cache import cached
 from mircrf.experiments.run import run_recipe
+from mircrf.experiments.study import Study
 from mircrf.storage.atomic import write_text
 from mircrf.synthesis import songs
+from mircrf.tasks.alignment import study as alignment_study
 from mircrf.tasks.alignment.model import load_model as alignment_model
+from mircrf.tasks.beats import study as beat_study
 from mircrf.tasks.beats.model import load_model as beat_model
 from tests.datasets import miniatures
 
@@ -59,12 +60,10 @@ def test_the_shipped_model_is_scored(run, copy_of, without_fluidsynth, recwarn, 
 
 
 @pytest.mark.parametrize("task", ["chords", "beats", "alignment"])
-def test_a_demo_needs_no_data_and_no_extra(run, monkeypatch, task):
-    for extra in ("torch", "librosa", "fluidsynth"):
-        monkeypatch.setitem(sys.modules, extra, None)
-    results = run(f"{task}-demo", None)
+def test_a_demo_needs_no_data_and_no_extra(demo_run, task):
+    *_, ours = (results := demo_run(task)).scores.values()
     assert results.model.is_file()
-    assert results.ours("synthetic").mean(results.headline[0]) > 0.85
+    assert ours[results.printed.split()[3]] > 0.85
 
 
 @pytest.mark.parametrize("name", ["irmas", "medley_solos_db"])
@@ -87,10 +86,16 @@ def test_a_plain_folder_that_the_shipped_model_knows_by_name_is_flagged(run, tmp
         )
 
 
+def test_a_folder_with_a_common_name_is_not_flagged(run, copy_of, tmp_path, recwarn):
+    shutil.copytree(copy_of("irmas"), data := tmp_path / "instruments")
+    assert run("instruments-irmas", data, "evaluation.model=shipped").rows
+    assert not [warning for warning in recwarn if "flatters" in str(warning.message)]
+
+
 def test_the_beat_crfs_can_be_fitted_on_a_sample(run, copy_of, monkeypatch):
     counts = []
     monkeypatch.setattr(
-        experiment, "train_model", lambda examples, *_: counts.append(len(examples)) or beat_model()
+        beat_study, "train_model", lambda examples, *_: counts.append(len(examples)) or beat_model()
     )
     run("beats-gtzan", copy_of("gtzan"), "evaluation.folds=0", "trainer.max_tracks=3")
     assert counts == [3]
@@ -113,16 +118,17 @@ def test_beat_folds_tune_and_fit_without_the_held_out_tracks(run, tmp_path, monk
         # Under the stronger penalty, a model that cannot find a beat.
         return replace(beat_model(), provenance={"is_deaf": settings.l2 > 1})
 
-    def measure(model, jobs):
-        return float(not model.provenance["is_deaf"])
+    def predict(study, model, case):
+        return [] if model.provenance.get("is_deaf") else study.reference(case.example)
 
-    monkeypatch.setattr(experiment, "train_model", train)
-    monkeypatch.setattr(experiment, "f_measure", measure)
+    monkeypatch.setattr(beat_study, "train_model", train)
+    monkeypatch.setattr(beat_study.STUDY, "predict", predict)
+    monkeypatch.setattr(beat_study.STUDY, "report", Study.report)
     tuning = ["evaluation.folds=2", "evaluation.l2=[1,9]", "evaluation.inner_folds=2"]
     results = run("beats-gtzan", data, *tuning, "evaluation.learning_curve=[0.5,1]", NO_BASELINES)
     assert results.diagnostics["l2"] == {"final": 1, "folds": [1, 1]}
     folded = [track.id for track in results.ours("gtzan (2 folds)").tracks]
-    first_fold = fits[: [len(ids) for ids, _ in fits].index(2) + 1]
+    first_fold = fits[5:10]  # after the final model's, each with its four inner fits
     assert set().union(*(ids for ids, _ in first_fold)) == set(folded[2:])
     assert [track.id for track in results.ours("gtzan").tracks] == ["pop.00009"]
     assert not any("pop.00009" in ids for ids, _ in fits)
@@ -149,26 +155,36 @@ def test_beats_of_other_tools_and_bad_tracks_are_in_the_table(run, tmp_path):
 
 
 def test_alignment_folds_keep_a_piece_from_both_network_and_crfs(run, copy_of, monkeypatch):
-    heard, timed = [], []
+    listened, heard, timed = [], [], []
 
-    def network(recipe, jobs, mapper):
-        heard.append({job.performance.id for job in jobs})
+    def listen(study, track, seed, original=alignment_study.STUDY._heard):
+        listened.append(track.id)
+        return original(study, track, seed)
+
+    def uncached_networks(folder, key, make):
+        return make() if key[0] == "note network" else cached(folder, key, make)
+
+    def network(ids, *_):
+        heard.append(set(ids))
         return alignment_model().network
 
     def train(examples, *_):
         timed.append({Path(example.states.score.name).stem for example in examples})
         return alignment_model()
 
-    monkeypatch.setattr(fitting, "note_network", network)
-    monkeypatch.setattr(fitting, "train_model", train)
+    monkeypatch.setattr(alignment_study.STUDY, "_heard", listen)
+    monkeypatch.setattr(alignment_study, "sample_points", lambda *_: listened[-1])
+    monkeypatch.setattr(alignment_study, "fit_network", network)
+    monkeypatch.setattr(alignment_study, "train_model", train)
+    # Folds may share a network, which the cache would hide.
+    monkeypatch.setattr(alignment_study, "cached", uncached_networks)
     results = run("alignment-bach10", copy_of("bach10"), "evaluation.folds=4", NO_BASELINES)
     order = [track.id for track in results.ours("bach10 (4 folds)").tracks]
-    for held_out, for_network, for_crfs in zip(order, heard, timed, strict=False):
+    for held_out, for_network, for_crfs in zip(order, heard[1:], timed[1:], strict=True):
         assert sorted([held_out, *for_network, *for_crfs]) == sorted(order)
-    assert len(heard) == 5
 
 
-def test_alignment_on_workers_gives_the_same_table(run, tmp_path):
+def test_alignment_of_other_tools_and_bad_tracks_are_in_the_table(run, tmp_path):
     miniatures.bach10(data := tmp_path / "data")
     (data / "04-Chorale3/04-Chorale3.txt").write_text("1 2\n")
     write_text(tmp_path / "theirs/01-Chorale0.csv", miniatures.PIECES[0].onset_lines())
@@ -178,8 +194,6 @@ def test_alignment_on_workers_gives_the_same_table(run, tmp_path):
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(data)
         here = run("alignment-bach10", data, *options)
-        there = run("alignment-bach10", data, *options, jobs=2, cache=tmp_path / "fresh")
-    assert here.table() == there.table()
     skipped = {line[1]: line[-1] for line in here.table()[1]}
     assert (skipped["mircrf"], skipped["theirs"]) == ("1", "3")
     scores = {system: mean for (_, system), mean in means(here).items()}

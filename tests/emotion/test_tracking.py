@@ -5,7 +5,6 @@ from pathlib import Path
 import jams
 import numpy as np
 import pytest
-from mircrf.experiments.emotion.experiment import train
 
 from mircrf import InputError, track_emotion
 from mircrf.experiments.run import run_recipe
@@ -13,6 +12,7 @@ from mircrf.features.mood import COLUMNS, HARMONY_COLUMNS, mood_frames
 from mircrf.io.ratings import rating_table, ratings_in
 from mircrf.synthesis.sines import PIANO, synthesise
 from mircrf.synthesis.songs import RATE, bar_of
+from mircrf.tasks.emotion.study import train
 from tests.sounds import DEMO
 
 STORED = Path(__file__).with_name("stored")
@@ -27,8 +27,8 @@ def piece(bars, tonic=60):
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    return run_recipe("emotion-demo", output=tmp_path_factory.mktemp("run"))
+def demo(demo_run):
+    return demo_run("emotion")
 
 
 @pytest.fixture
@@ -41,10 +41,12 @@ def folder(demo, tmp_path):
 
 
 def test_smoothing_helps_and_valence_needs_harmony(demo):
-    rows = {row.system: row for row in demo.rows}
-    assert rows["continuous crf"].mean("arousal_rmse") < rows["regression"].mean("arousal_rmse")
-    assert min(rows[f"{kind} crf"].mean("valence_r2") for kind in ("chain", "continuous")) > 0.6
-    assert rows["crf without harmony"].mean("valence_r2") < 0.3
+    rows = demo.scores
+    assert rows["continuous crf"]["arousal_rmse"] < rows["regression"]["arousal_rmse"]
+    assert min(rows[f"{kind} crf"]["valence_r2"] for kind in ("chain", "continuous")) > 0.6
+    assert rows["crf without harmony"]["valence_r2"] < 0.3
+    ends = [row["intervals"][f"{name}_r2"] for row in demo.rows for name in ("arousal", "valence")]
+    assert 0 <= np.min(ends) < np.max(ends) <= 1
 
 
 def test_a_piece_that_brightens_and_quickens_is_followed(demo, tmp_path):
@@ -71,6 +73,7 @@ def test_chord_features_tell_the_mode_and_not_the_tonic():
 
 def test_train_and_apply_on_the_command_line(cli, folder, tmp_path):
     trained = cli("train", "emotion", folder, cwd=tmp_path)
+    assert trained.out.split()[3] == "arousal_rmse"
     assert "moving average" in trained.out and "continuous crf" in trained.out
     options = "--model", tmp_path / "emotion.model", "--plot", tmp_path / "course.png"
     header, *rows = cli("emotion", folder / "piece01.wav", *options).out.splitlines()

@@ -7,7 +7,6 @@ import sys
 
 import numpy as np
 import pytest
-from mircrf.experiments.chords import trials
 from typer.testing import CliRunner
 
 from mircrf import InputError, MircrfError, MircrfWarning, transcribe_chords
@@ -18,7 +17,9 @@ from mircrf.experiments.run import run_recipe
 from mircrf.features.chords import ChordFeatures
 from mircrf.music.key import Key
 from mircrf.tasks.chords.decoding import posteriors
+from mircrf.tasks.chords.examples import TrainingSet
 from mircrf.tasks.chords.model import load_model
+from mircrf.tasks.chords.study import ChordStudy
 from tests.sounds import DEMO, ROOT
 
 STORED = ROOT / "tests/experiments/stored"
@@ -59,23 +60,26 @@ def test_every_baseline_learns_chords_in_keys_that_it_has_not_heard(run, songs, 
 
 
 def test_no_fold_is_fitted_on_what_it_scores(run, monkeypatch):
-    seen = []
+    def spy(data, original=TrainingSet.parts):
+        fits.append(({take.id for take in data.takes}, set()))
+        return original(data)
 
-    def spy(bench, trial, original=trials.Bench._run):
-        seen.append(
-            [{t.id for t in takes} for takes in (trial.training, [t.take for t in trial.tests])]
-        )
-        return original(bench, trial)
+    def predict(study, model, case, original=ChordStudy.predict):
+        fits[-1][1].add(case.track.id)
+        return original(study, model, case)
 
-    monkeypatch.setattr(trials.Bench, "_run", spy)
+    fits = []
+    monkeypatch.setattr(TrainingSet, "parts", spy)
+    monkeypatch.setattr(ChordStudy, "predict", predict)
     settings = ["folds=2", "l2=[1, 100]", "inner_folds=2", "baselines=[]"]
     results = run(*(f"evaluation.{setting}" for setting in settings))
-    folded, tested = ({track.id for track in row.tracks} for row in results.rows)
+    folded, tested = ([track.id for track in row.tracks] for row in results.rows)
     assert [row.data for row in results.rows] == ["folder (2 folds)", "folder"]
     assert (len(folded), len(tested)) == (6, 2)
-    assert not any(training & (scored | tested) for training, scored in seen)
-    outer, *inner = seen[4:9]  # after the final model's own inner folds
-    assert all(training | scored == outer[0] for training, scored in inner)
+    for start, wanted in {0: folded, 5: folded[3:], 10: folded[:3]}.items():
+        *inner, (outer, _) = fits[start : start + 5]
+        assert outer == set(wanted)
+        assert all(heard ^ scored == heard | scored == outer for heard, scored in inner)
     assert {results.diagnostics["l2"], *results.diagnostics["l2_by_fold"]} <= {1, 100}
 
 
@@ -115,7 +119,7 @@ def test_streaming_changes_nothing_and_the_seed_changes_the_split(run, tmp_path)
     assert (tmp_path / "a/chords.model").read_bytes() == (tmp_path / "b/chords.model").read_bytes()
 
 
-@pytest.mark.parametrize("moment", ["iteration 10", "scored: crf"])
+@pytest.mark.parametrize("moment", ["iteration 10", "scoring"])
 def test_a_stopped_run_goes_on_to_the_same_end(run, moment, tmp_path, monkeypatch, caplog):
     def stop(record):
         if moment in record.getMessage():
@@ -138,7 +142,8 @@ def test_a_stopped_run_goes_on_to_the_same_end(run, moment, tmp_path, monkeypatc
         patch.setattr(logging.getLogger("mircrf"), "filters", [stop])
         attempt("stopped")
     assert attempt("stopped") == whole
-    assert gradients[0] == gradients[1] + gradients[2] > gradients[1] > 0
+    assert gradients[0] == gradients[1] + gradients[2] > gradients[2]
+    assert (gradients[2] == 0) == (moment == "scoring"), "by then, every fold is fitted"
 
 
 def test_the_walk_in_the_docs(here):

@@ -3,17 +3,17 @@ import re
 from dataclasses import replace
 
 import pytest
-from mircrf.experiments.chords import preparation
-from mircrf.experiments.chords.experiment import Recipe
 
 from mircrf import InputError, MircrfWarning, transcribe_chords
 from mircrf.experiments.context import Run
 from mircrf.experiments.recipe import read_recipe
 from mircrf.experiments.results import Row, ScoredTrack
-from mircrf.experiments.run import run_recipe
+from mircrf.experiments.run import run_recipe, study_of
 from mircrf.experiments.splits import split_groups
 from mircrf.music.key import Key
+from mircrf.tasks.chords import examples
 from mircrf.tasks.chords.model import load_model
+from mircrf.tasks.chords.study import train
 from tests.sounds import ROOT, labels_of, write_song
 
 FOLDER_RECIPE = ROOT / "recipes/chords-folder.toml"
@@ -47,7 +47,7 @@ def test_a_run_prints_its_table_and_saves_a_model_that_transcribes(cli, corpus, 
 
 def test_a_rerun_uses_the_cache_and_gives_the_same_model(corpus, tmp_path, monkeypatch):
     first = run_recipe(FOLDER_RECIPE, data=corpus, output=tmp_path / "a")
-    monkeypatch.setattr(preparation, "chord_features", None)
+    monkeypatch.setattr(examples, "_entry", None)
     second = run_recipe(
         FOLDER_RECIPE, data=corpus, output=tmp_path / "b", cache=tmp_path / "a/cache"
     )
@@ -82,9 +82,10 @@ def test_a_wrong_recipe_is_refused_by_name(tmp_path, old, new, cause):
         run_recipe(tmp_path / "r.toml", data=tmp_path, output=tmp_path / "out")
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("recipes/chords*.toml")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("recipes/*.toml")), ids=lambda p: p.stem)
 def test_our_recipes_are_valid(path):
-    assert Run(path, read_recipe(path), ROOT, ROOT, ROOT, 1).settings(Recipe).data
+    recipe = read_recipe(path)
+    assert study_of(recipe["task"])(Run(path, recipe, ROOT, ROOT, ROOT, 1)).sources
 
 
 def test_only_the_isophonics_recipes_train_on_the_beatles():
@@ -132,3 +133,16 @@ def test_adapting_learns_the_users_habit_and_reports_it(cli, tmp_path):
         write_song(tmp_path / "new.wav", heard), model=tmp_path / "my.model"
     )
     assert labels_of(adapted) == written
+
+
+@pytest.mark.parametrize(("usable", "rows"), [(2, ["before", "after"]), (1, ["before"])])
+def test_adapting_makes_do_with_the_recordings_that_it_can_use(corpus, tmp_path, usable, rows):
+    for path in sorted(corpus.glob("*.wav"))[usable:]:
+        path.write_text("not audio")
+    with pytest.warns(MircrfWarning) as caught:
+        results = train(corpus, None, tmp_path / "my.model")
+    assert [(row.system, len(row.tracks)) for row in results.rows] == [(r, usable) for r in rows]
+    said = " ".join(str(warning.message) for warning in caught)
+    assert (said.count("7.wav") <= 1, "flatters" in said) == (True, False)
+    assert ("cannot be measured" in said) == (usable == 1)
+    assert load_model(results.model).provenance["adapted_from"] == load_model().provenance

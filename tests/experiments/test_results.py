@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from mircrf.experiments.evaluation import Evaluation
 from scipy import stats
 
 from mircrf import InputError
@@ -14,7 +13,7 @@ from mircrf.experiments.figures import Confusion, Curve, Weights
 from mircrf.experiments.memory import Overflow
 from mircrf.experiments.recipe import with_overrides
 from mircrf.experiments.results import Results, Row, ScoredTrack
-from mircrf.experiments.splits import cross_validation, first_groups, fold_of
+from mircrf.experiments.splits import best_l2, cross_validation, first_groups, fold_of
 from mircrf.experiments.statistics import sign_flip_test
 
 
@@ -43,16 +42,14 @@ def test_pairing_is_by_id_and_counts_groups_not_tracks():
 
 
 def test_every_export_tells_the_same_story(tmp_path):
-    rows = [row("=tool", [0.5] * 3, skipped=["3"]), row("crf", [0.75] * 4)]
+    rows = [row("=tool", [0.5] * 3, skipped=["3"]), row("crf", [0.75] * 4, is_ours=True)]
     figures = [
         Confusion("confusion, a/b", ["x", "y"], np.array([[3, 1], [0, 0]])),
         Curve("curve", "minutes", "right", [1, 2], {"crf": [60, 75]}),
         Weights("weights", ["a"], ["b", "c"], np.zeros((1, 2))),
     ]
-    provenance = {"data": {"set": {"skipped": ["9"]}, "other": {"skipped": ["1", "2", "3"]}}}
-    results = Results(
-        "t", None, provenance, ["right", "error"], rows, decimals={"error": 2}, figures=figures
-    )
+    skipped = {"set": ["9"], "other": ["1", "2", "3"]}
+    results = Results("t", None, {}, ["right", "error"], rows, {}, {"error": 2}, skipped, figures)
     assert results.table() == (
         ["data", "system", "tracks", "right", "95% interval", "error", "p", "skipped"],
         [
@@ -100,9 +97,9 @@ def test_the_penalty_is_chosen_on_held_out_groups():
         return -abs(l2 - 10)
 
     def best(*candidates):
-        return Evaluation(l2=candidates).best_l2(score, "aabbcd", "aabbcd", default=7, seed=0)
+        return best_l2(score, candidates, "aabbcd", "aabbcd", folds=3, seed=0)
 
-    assert (best(), best(1), best(1, 9, 100), best(11, 9)) == (7, 1, 9, 11)
+    assert (best(1), best(1, 9, 100), best(11, 9)) == (1, 9, 11)
 
 
 def test_overrides_reach_any_key_and_leave_the_recipe_alone():
@@ -138,9 +135,23 @@ def test_the_cache_goes_by_content_and_remakes_a_damaged_entry(tmp_path):
 
 
 def test_arrays_beyond_the_allowance_are_mapped_from_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(Overflow, "_BLOCK_BYTES", 100)
+    monkeypatch.setattr(Overflow, "_FIRST_BYTES", 100)
     arrays = [np.full((n, 3), n, dtype) for n, dtype in enumerate(["f2", "f4", "f2", "f8"] * 2, 1)]
     held = list(map(Overflow(30, tmp_path).hold, arrays))
     assert [a is b for a, b in zip(arrays, held, strict=True)] == [True] * 2 + [False] * 6
     assert all(map(np.array_equal, arrays, held))
     assert not list(tmp_path.iterdir())
+
+
+def test_many_small_arrays_share_a_little_disk_and_keep_their_layout(tmp_path, monkeypatch):
+    def mapping(overflow, size, original=Overflow._mapping):
+        sizes.append(size)
+        return original(overflow, size)
+
+    sizes, table = [], np.arange(60.0).reshape(6, 10)
+    monkeypatch.setattr(Overflow, "_mapping", mapping)
+    arrays = [table.T, table[::-1, ::2], np.array(3), *[table] * 5000]
+    held = Overflow(0, tmp_path).hold(arrays)
+    assert all(map(np.array_equal, arrays, held))
+    assert held[0].flags.f_contiguous
+    assert len(sizes) < 8 and sum(sizes) < 3 * 5000 * table.nbytes

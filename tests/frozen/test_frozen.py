@@ -87,10 +87,9 @@ def test_commands_keep_their_arguments_flags_and_defaults():
 
 
 @pytest.mark.parametrize("task", TASKS)
-def test_demo_recipes_give_the_same_results(task, cli, tmp_path):
-    run = cli("run", f"{task}-demo", "-o", tmp_path)
-    assert run.returncode == 0, run.err
-    assert_holds(stored("demos")[task], now.demo_run(run.out, tmp_path), tolerance=0.02)
+def test_demo_recipes_give_the_same_results(task, demo_run):
+    run = demo_run(task)
+    assert_holds(stored("demos")[task], now.demo_run(run.printed, run.folder), tolerance=0.02)
 
 
 @pytest.mark.parametrize("task", TASKS)

@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from mircrf.corpora.registry import (
     Use,
     usable_items,
 )
+from mircrf.experiments.context import Run
 from mircrf.experiments.run import run_recipe
 from mircrf.io.scores import read_score
 from mircrf.music.passage import Passage
@@ -22,6 +24,7 @@ from mircrf.tasks.harmony import baselines as chordify
 from mircrf.tasks.harmony import demo
 from mircrf.tasks.harmony.evaluation import score_analysis
 from mircrf.tasks.harmony.model import SHIPPED_MODEL, load_model, observe
+from mircrf.tasks.harmony.study import HarmonyStudy
 from mircrf.tasks.harmony.training import Example, FeatureSettings, matched
 from tests.harmony.scores import LABELS, block, cadence_bars, midi, musicxml
 
@@ -35,12 +38,11 @@ def example():
     return Example("a", "a", *analysed(*files))
 
 
-def test_the_demo_recipe_trains_a_model_that_beats_plain_music21(tmp_path):
-    results = run_recipe("harmony-demo", output=tmp_path)
-    rows = {row.system: row for row in results.rows}
+def test_the_demo_recipe_trains_a_model_that_beats_plain_music21(demo_run, tmp_path):
+    rows = (results := demo_run("harmony")).scores
     assert set(rows) == {"music21, plain", "music21", "maximum entropy", "frame-wise", "crf"}
-    assert rows["crf"].mean("chord") > 0.95 > rows["music21, plain"].mean("chord")
-    assert rows["crf"].mean("numeral") > rows["music21, plain"].mean("numeral") + 0.2
+    assert rows["crf"]["chord"] > 0.95 > rows["music21, plain"]["chord"]
+    assert rows["crf"]["numeral"] > rows["music21, plain"]["numeral"] + 0.2
     score = musicxml(tmp_path / "a.xml", Piano=cadence_bars())
     assert [chord.label for chord in mircrf.analyse_harmony(score, model=results.model)] == LABELS
 
@@ -53,11 +55,14 @@ def test_a_copy_of_a_test_piece_is_not_trained_on(tmp_path):
             "m1 C: I b3 vi\nm2 ii6 b3 V\nm3 I6 b3 V65/V\nm4 V7 b3 I"
         )
     halves = ["data.own.split={ train = 0.5, test = 0.5 }"]
-    with pytest.raises(InputError, match="no piece falls in a `train` share"):
+    with pytest.raises(InputError, match="no track falls in a `train` share"):
         run_recipe("harmony-folder", data=corpus, output=tmp_path, overrides=halves)
     whole = ["data.own.split={ test = 1.0 }", "evaluation.baselines=[]"]
     results = run_recipe("harmony-folder", data=corpus, output=tmp_path, overrides=whole)
     assert [(row.system, row.mean("numeral")) for row in results.rows] == [("crf", 1)]
+    copies = [SimpleNamespace(group=group, summary=b"one opening") for group in "ab"]
+    study = HarmonyStudy(Run(corpus, results.provenance["recipe"], corpus, corpus, corpus, 1))
+    assert [kept for kept, _ in study.folds(copies, 2)] == [[], []]
 
 
 def test_an_analysis_of_other_bars_is_refused_and_one_in_another_key_is_moved(example):

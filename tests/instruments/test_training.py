@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mircrf.experiments.instruments import experiment
 
 from mircrf import InputError, MircrfWarning, classify_instruments
 from mircrf.experiments.run import run_recipe
@@ -12,7 +11,9 @@ from mircrf.io.audio import load_audio
 from mircrf.storage.archive import read_archive, write_archive
 from mircrf.synthesis.sines import RATE
 from mircrf.tasks.instruments import demo
+from mircrf.tasks.instruments.examples import FeatureCache
 from mircrf.tasks.instruments.model import load_model
+from mircrf.tasks.instruments.study import InstrumentStudy
 from tests.sounds import DEMO
 
 STORED = Path(__file__).with_name("stored")
@@ -32,9 +33,9 @@ def verdict(instrument, model):
     return classify_instruments(solo, RATE, model=model).verdict
 
 
-def test_the_demo_recipe_has_every_baseline_and_follows_turns(tmp_path):
-    results = run_recipe("instruments-demo", output=tmp_path)
-    scores = {(row.data, row.system): row.mean("accuracy") for row in results.rows}
+def test_the_demo_recipe_has_every_baseline_and_follows_turns(demo_run):
+    results = demo_run("instruments")
+    scores = {(row["data"], row["system"]): row["scores"]["accuracy"] for row in results.rows}
     systems = [system for data, system in scores if data == "demo (2 folds)"]
     assert systems == ["hmm", "logistic", "kernel logistic", "svm", "crf", "timeline", "verdict"]
     assert min(scores["demo (2 folds)", system] for system in systems) > 0.5
@@ -46,23 +47,28 @@ def test_nothing_of_a_held_out_source_is_trained_on(corpus, tmp_path, monkeypatc
     for path in corpus.rglob("*.flac"):
         (folder := tmp_path / "data" / path.stem / path.parent.name).mkdir(parents=True)
         shutil.copy(path, folder)
-    splits, fit = [], experiment.fit_and_try
+    heard = []
 
-    def spy(recipe, evaluation, ear, training, held_out):
-        splits.append(
-            [{f.stem for p in side for f in p.player.files} for side in (training, held_out)]
-        )
-        assert any(pool.count for pool in training)
-        return fit(recipe, evaluation, ear, training, held_out)
+    def spy(cache, sounds, original=FeatureCache.all_examples):
+        heard.append({file.stem for one in sounds for file in one.player.files})
+        assert any(one.count for one in sounds)
+        return original(cache, sounds)
 
-    monkeypatch.setattr(experiment, "fit_and_try", spy)
+    def checked(study, model, case, original=InstrumentStudy.predict):
+        scored.setdefault(id(model), set()).add(case.track.item.path.stem)
+        return original(study, model, case)
+
+    scored = {}
+    monkeypatch.setattr(FeatureCache, "all_examples", spy)
+    monkeypatch.setattr(InstrumentStudy, "predict", checked)
     options = ["data.layout=sources", "data.together=[['solo1', 'solo2']]", "takes.recorded=4"]
     run_recipe(
         "instruments-folder", data=tmp_path / "data", output=tmp_path, overrides=options + QUICK
     )
-    held_out = sorted(sorted(sources) for _, sources in splits)
-    assert held_out == [[], ["solo1", "solo2"], ["solo3"], ["solo4"]]
-    assert all(len(heard) + len(unheard) == len(heard | unheard) == 4 for heard, unheard in splits)
+    assert sorted(map(sorted, scored.values())) == [["solo1", "solo2"], ["solo3"], ["solo4"]]
+    everything, *folds = heard
+    assert len(everything) == 4
+    assert folds == [everything - held_out for held_out in scored.values()]
 
 
 def test_a_finished_model_is_scored_beside_another_tool(corpus, tmp_path):
@@ -71,7 +77,7 @@ def test_a_finished_model_is_scored_beside_another_tool(corpus, tmp_path):
     options = ["evaluation.folds=0", f"evaluation.model={STORED / 'classic-1.model'}"]
     options += [f"evaluation.outputs.theirs={theirs.parent}"]
     (theirs / "solo2.lab").write_text("guitar, I think\n")
-    with pytest.warns(MircrfWarning, match=r"skipped for theirs|nothing usable for 7"):
+    with pytest.warns(MircrfWarning, match=r"skipped .*solo2.lab|no file for 6"):
         results = run_recipe("instruments-folder", data=corpus, output=tmp_path, overrides=options)
     rows = {row.system: row for row in results.rows}
     assert (results.model, len(rows["crf"].tracks), len(rows["theirs"].skipped)) == (None, 8, 7)

@@ -5,16 +5,14 @@ from pathlib import Path
 import jams
 import numpy as np
 import pytest
-from mircrf.experiments.tags.experiment import train
-from mircrf.experiments.tags.scoring import areas
 from sklearn.metrics import roc_auc_score
 
 from mircrf import InputError, MircrfWarning, predict_tags
-from mircrf.experiments.run import run_recipe
 from mircrf.experiments.statistics import pseudo_values
 from mircrf.synthesis.sines import ORGAN, PIANO, synthesise
 from mircrf.synthesis.songs import RATE, bar_of
 from mircrf.tasks.tags.model import FEW_TAGS, fit_model
+from mircrf.tasks.tags.study import areas, train
 from mircrf.tasks.trees.model import SHIPPED_MODEL
 from tests.sounds import DEMO
 
@@ -27,8 +25,8 @@ def clip(**style):
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    return run_recipe("tags-demo", output=tmp_path_factory.mktemp("run"))
+def demo(demo_run):
+    return demo_run("tags")
 
 
 @pytest.fixture
@@ -43,9 +41,9 @@ def folder(demo, tmp_path):
 
 
 def test_pairs_make_the_held_out_tags_likelier(demo):
-    independent, tree, full = (row.mean("log_likelihood") for row in demo.rows)
+    independent, tree, full = (scores["log_likelihood"] for scores in demo.scores.values())
     assert min(tree, full) > independent + 0.5
-    assert min(row.mean("auc") for row in demo.rows) > 0.8
+    assert min(scores["auc"] for scores in demo.scores.values()) > 0.8
 
 
 def test_new_clips_get_their_tags_at_any_gain(demo):
@@ -71,6 +69,7 @@ def test_train_and_apply_on_the_command_line(cli, folder, tmp_path):
     table.write_text(table.read_text().replace("calm", "=calm") + ";typo")
     trained = cli("train", "tags", folder, "-o", model := tmp_path / "mine.model")
     assert "independent" in trained.out and "full crf" in trained.out
+    assert "tree crf" not in trained.out
     assert "clip01.wav" in trained.err and "typo" in trained.err
     result = cli("tags", folder / "clip02.wav", "--model", model, "--plot", tmp_path / "tags.svg")
     assert result.out.startswith("tag,probability,present\n") and "\n'=calm," in result.out
@@ -84,7 +83,7 @@ def test_a_few_recordings_train_without_scores(folder, tmp_path):
     (labels := tmp_path / "few.csv").write_text(rows)
     with pytest.warns(MircrfWarning) as caught:
         assert not train(folder, labels, model := tmp_path / "few.model").rows
-    assert "cannot be tuned or measured" in str(caught[-1].message)
+    assert any("cannot be tuned or measured" in str(warning.message) for warning in caught)
     assert set(predict_tags(DEMO, model=model).probabilities) == {"a", "b"}
 
 

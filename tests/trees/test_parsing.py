@@ -7,7 +7,6 @@ import pytest
 import mircrf
 from mircrf import InputError, parse_progression
 from mircrf.corpora.treebank import treebank
-from mircrf.experiments.run import run_recipe
 from mircrf.io.progressions import typed_progression
 from mircrf.music.chord import PITCH_NAMES
 from mircrf.storage.archive import read_archive, write_archive
@@ -93,9 +92,9 @@ def test_a_model_of_format_1_gives_what_it_gave(tmp_path):
         parse_progression("C", model=newer)
 
 
-def test_the_demo_recipe_puts_the_crf_ahead(tmp_path):
-    results = run_recipe("trees-demo", output=tmp_path, overrides=["evaluation.folds=2"])
-    spans = {row.system: row.mean("spans") for row in results.rows}
+def test_the_demo_recipe_puts_the_crf_ahead(demo_run):
+    results = demo_run("trees")
+    spans = {system: scores["spans"] for system, scores in results.scores.items()}
     assert spans["crf"] > spans["pcfg"] > 0.7 > 0.4 > spans["left-branching"]
     assert parse_progression("Dm7 G7 C", model=results.model).brackets == "[[Dm7 G7] C]"
 

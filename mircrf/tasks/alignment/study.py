@@ -311,9 +311,9 @@ class AlignmentStudy(Study[Heard, AlignmentModel]):
                 )
             return predict
 
-        trains = any(source.split.train for source in self.sources.values())
-        own = self.recipe.model.type if trains or not self.given else self.given.states.structure
-        others = [name for name in self.recipe.model.compare if name != own and trains]
+        model = self.recipe.model
+        own = self.given.states.structure if self.given and not self.trains else model.type
+        others = [name for name in model.compare if name != own]
         return {name: System(partial(alone, name), learns=name != own) for name in (*others, own)}
 
     def own_model(self, plugin: Plugin) -> System:

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from mircrf.corpora.registry import Use, usable_items
 from mircrf.crf import ChainCRF
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.experiments.cache import cached_part
@@ -261,35 +260,57 @@ class ChordStudy(Study[Example, ChordModel]):
 STUDY = ChordStudy
 
 
+class _Adaptation(ChordStudy):
+    """Each penalty is tried in the folds, and the best is kept."""
+
+    def set_up(self, tracks: list[Track], workers: Workers) -> list[Track]:
+        """A single group can show only how the given model does."""
+        is_single = len({track.group for track in tracks}) == 1
+        tests = [replace(track, share="test") for track in tracks if is_single]
+        return super().set_up(tracks + tests, workers)
+
+    def folds(self, tracks: Sequence[Track], count: int) -> list[tuple[list[Track], list[Track]]]:
+        count = min(count, len({track.group for track in tracks}))
+        return super().folds(tracks, count) if count > 1 else []
+
+    def variants(self) -> dict[str, System]:
+        def fit(l2: float, training: ChordTraining) -> Predictor:
+            if training.is_final:
+                return lambda _: None
+            return partial(self.predict, training.limited_to(training.share(), [l2]).model)
+
+        return {f"l2 = {l2:g}": System(partial(fit, l2)) for l2 in _FOLDER_PENALTIES}
+
+    def report(self, findings: Findings[Example, ChordModel], workers: Workers) -> None:
+        def overall(row: Row) -> float:
+            return sum(map(row.mean, self.headline))
+
+        [name], (before, *adapted, _) = self.sources, findings.rows
+        findings.rows = [Row(name, "before", before.tracks)]
+        findings.skipped = {name: findings.records[name]["skipped"]}
+        if not adapted:
+            message = "with a single recording or group, the gain cannot be measured"
+            warnings.warn(message, MircrfWarning, stacklevel=2)
+            return
+        best, training = max(adapted, key=overall), findings.final.training
+        l2 = _FOLDER_PENALTIES[adapted.index(best)]
+        findings.model = training.limited_to(training.share(), [l2]).model
+        findings.rows.append(Row(name, "after", best.tracks))
+        if overall(best) < overall(before):
+            message = "adapting lowered the scores on held-out recordings; more of them may help"
+            warnings.warn(message, MircrfWarning, stacklevel=2)
+
+
 def train(folder: Path, base: Path | None, output: Path) -> Results:
     """`mircrf train chords`: adapt a model, with cross-validated scores from before and after."""
-    with warnings.catch_warnings(action="ignore"):  # the run gives them
-        groups = {
-            item.group() for item in usable_items("folder", folder, Use.of("chords", "folder"))
-        }
-    name, folds = folder.resolve().name, min(_MOST_FOLDS, len(groups))
-    evaluation = {"model": str(base.absolute()) if base else "shipped", "baselines": []}
-    recipes = [
-        {
-            "data": [{"name": name}],
-            "model": {"adapt": True, "l2": l2},
-            "trainer": {"max_iter": 12, "max_minutes": 15},
-            "evaluation": evaluation | {"folds": folds if folds > 1 else 0},
-        }
-        for l2 in (_FOLDER_PENALTIES if folds > 1 else _FOLDER_PENALTIES[1:2])
-    ]
-    results = train_on_folder("chords", folder, output, *recipes)
-    rows = [Row(name, "after" if row.is_ours else "before", row.tracks) for row in results.rows]
-    totals = [sum(map(row.mean, results.headline)) for row in rows]
-    if not rows:
-        message = "with a single recording or group, the gain cannot be measured"
-        warnings.warn(message, MircrfWarning, stacklevel=2)
-    elif totals[1] < totals[0]:
-        message = "adapting lowered the scores on held-out recordings; more of them may help"
-        warnings.warn(message, MircrfWarning, stacklevel=2)
-    return replace(
-        results, rows=rows, skipped={name: [one for ids in results.skipped.values() for one in ids]}
-    )
+    given = str(base.absolute()) if base else "shipped"
+    tables = {
+        "data": [{"name": folder.resolve().name}],
+        "model": {"adapt": True, "l2": _FOLDER_PENALTIES[1]},
+        "trainer": {"max_iter": 12, "max_minutes": 15},
+        "evaluation": {"model": given, "baselines": [], "folds": _MOST_FOLDS},
+    }
+    return train_on_folder("chords", folder, output, tables, study=_Adaptation)
 
 
 def _takes(tracks: Iterable[Track]) -> list[CachedTake]:

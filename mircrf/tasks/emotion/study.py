@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from mircrf.errors import InputError
 from mircrf.experiments import settings
 from mircrf.experiments.clips import ClipSource, ClipStudy, train_on_clips
 from mircrf.experiments.context import Run
-from mircrf.experiments.results import ScoredTrack
+from mircrf.experiments.results import Results, ScoredTrack
 from mircrf.experiments.splits import cross_validation
 from mircrf.experiments.statistics import pseudo_values
 from mircrf.experiments.study import Case, Findings, Predictor, System, Track, Training
@@ -28,7 +29,7 @@ from mircrf.tasks.emotion.model import (
     step_times,
 )
 
-_FOLDER_PENALTIES = [10.0, 100.0, 300.0, 1000.0, 3000.0, 10000.0]
+_ON_A_FOLDER = {"l2": [10, 100, 300, 1000, 3000, 10000]}
 _AVERAGED_STEPS = (3, 7, 15, 31, 63)
 _OVERHANG_SECONDS = 2
 
@@ -78,6 +79,7 @@ class EmotionStudy(ClipStudy[Example, EmotionModel]):
     model_type, recipe_type = EmotionModel, Recipe
     headline = ("arousal_r2", "valence_r2", "arousal_rmse", "valence_rmse")
     decimals: ClassVar = dict.fromkeys(headline, 3)
+    bounded = ("arousal_r2", "valence_r2", "within_one_sd")
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
@@ -86,6 +88,10 @@ class EmotionStudy(ClipStudy[Example, EmotionModel]):
     def item_options(self, source: Source) -> dict[str, Any]:
         columns = {"features": source.features, "published": source.published}
         return super().item_options(source) | columns
+
+    def prepare(self, track: Track) -> None:
+        """Ratings that do not fit their recording stop the run later: the rest may be as wrong."""
+        self.features(track, step_features)
 
     def examples(self, track: Track) -> list[Example]:
         """Of a recording, only the stretch that is both heard and rated counts."""
@@ -112,8 +118,7 @@ class EmotionStudy(ClipStudy[Example, EmotionModel]):
 
     def baselines(self) -> dict[str, System]:
         def published(name: str, case: Case[Example]) -> Any:
-            is_there = name in self.sources[case.track.data].published
-            return (case.track.item.read("estimates")[name], None) if is_there else None
+            return case.track.item.read("estimates")[name], None
 
         def regression(model: EmotionModel, case: Case[Example]) -> Any:
             return model.regression(case.example.features), None
@@ -199,7 +204,10 @@ class EmotionStudy(ClipStudy[Example, EmotionModel]):
 
         model, errors = training.model, np.zeros(len(_AVERAGED_STEPS))
         groups, folds = [t.group for t in training.share()], self.run.evaluation.inner_folds
-        for inner, held_out in cross_validation(training.examples(), groups, folds, self.run.seed):
+        splits = []
+        if len(set(groups)) >= folds:  # as it may not be at the start of a learning curve
+            splits = cross_validation(training.examples(), groups, folds, self.run.seed)
+        for inner, held_out in splits:
             regression = Regression.fit(*_arrays(inner), model.provenance["l2"])
             errors += [_error(partial(averaged, regression, n), held_out) for n in _AVERAGED_STEPS]
         training.notes["averaged_steps"] = steps = _AVERAGED_STEPS[errors.argmin()]
@@ -207,7 +215,12 @@ class EmotionStudy(ClipStudy[Example, EmotionModel]):
 
 
 STUDY = EmotionStudy
-train = partial(train_on_clips, "emotion", _FOLDER_PENALTIES)
+
+
+def train(folder: Path, labels: Path | None, output: Path, jobs: int = 1) -> Results:
+    """On a few recordings, errors say more than correlations, so they come first."""
+    results = train_on_clips("emotion", _ON_A_FOLDER, folder, labels, output, jobs)
+    return replace(results, headline=(*STUDY.headline[2:], *STUDY.headline[:2]))
 
 
 def _resampled(values: np.ndarray, times: np.ndarray, wanted: np.ndarray) -> np.ndarray:

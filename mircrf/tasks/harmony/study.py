@@ -118,6 +118,14 @@ class HarmonyStudy(Study[Example, HarmonyModel]):
         }
         return [track for track in tracks if track.share == strictest[track.summary]]
 
+    def folds(self, tracks: Sequence[Track], count: int) -> list[tuple[list[Track], list[Track]]]:
+        """Nor is a copy of a piece that a fold holds out."""
+        splits = []
+        for kept, held_out in super().folds(tracks, count):
+            openings = {track.summary for track in held_out}
+            splits.append(([track for track in kept if track.summary not in openings], held_out))
+        return splits
+
     def fit(self, training: HarmonyTraining) -> HarmonyModel:
         def train() -> Network:
             from mircrf.tasks.harmony.network_training import train_network
@@ -233,5 +241,6 @@ def _pooled(name: str, rows: Sequence[Row]) -> list[Row]:
             for row in own
             for track in row.tracks
         ]
-        pooled.append(Row(name, system, tracks, is_ours=own[0].is_ours))
+        skipped = [f"{row.data}/{one}" for row in own for one in row.skipped]
+        pooled.append(Row(name, system, tracks, skipped, own[0].is_ours))
     return pooled

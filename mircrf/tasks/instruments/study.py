@@ -2,11 +2,11 @@
 
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from mircrf.corpora.items import Item
 from mircrf.corpora.registry import Use, usable_items
 from mircrf.errors import InputError, MircrfWarning, suggestion
 from mircrf.experiments.cache import Entry, cached
-from mircrf.experiments.figures import Confusion, Curve, Figure
 from mircrf.experiments.results import Results, Row, ScoredTrack
 from mircrf.experiments.run import train_on_folder
 from mircrf.experiments.splits import fold_of, stable_seed
-from mircrf.experiments.statistics import calibration, calibration_error
 from mircrf.experiments.study import (
     Case,
     Findings,
@@ -27,7 +25,6 @@ from mircrf.experiments.study import (
     System,
     Track,
     Training,
-    Trial,
 )
 from mircrf.io.plugins import Plugin
 from mircrf.parallel.workers import Workers
@@ -41,7 +38,6 @@ from mircrf.tasks.instruments.examples import (
     Sounds,
     find_bank,
     planned_takes,
-    taking_turns,
 )
 from mircrf.tasks.instruments.feature_functions import (
     Encoder,
@@ -49,10 +45,10 @@ from mircrf.tasks.instruments.feature_functions import (
     segment_posteriors,
     segments,
 )
-from mircrf.tasks.instruments.front_end import TICK_RATE, runs
+from mircrf.tasks.instruments.front_end import TICK_RATE
 from mircrf.tasks.instruments.model import SILENCE, InstrumentModel, load_model
+from mircrf.tasks.instruments.report import add_timelines, with_states
 from mircrf.tasks.instruments.settings import NetworkStages, Recipe, Source
-from mircrf.tasks.instruments.smoothing import Posteriors, Smoother, fit_smoother
 from mircrf.tasks.instruments.training import Example, TrainingSet, draw_training_set, fit_crf
 
 _MOST_FOLDS = 3  # of `mircrf train`
@@ -69,6 +65,12 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
     decimals: ClassVar = {"turns": 1}
     default_baselines = ("svm",)
     takes: Sequence[Sounds] = ()
+
+    @property
+    def trains(self) -> bool:
+        """Without folds, a given model is only scored."""
+        evaluation = self.run.evaluation
+        return super().trains and bool(evaluation.folds or not evaluation.model)
 
     @property
     def has_networks(self) -> bool:
@@ -93,7 +95,7 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
             for name in sorted(set(named) - known):
                 advice = suggestion(name, sorted(known))
                 raise InputError(f"the data has no {what} {name!r}; {advice}")
-        for name in self.recipe.takes.sound_fonts:
+        for name in self.recipe.takes.sound_fonts if self.trains else ():
             find_bank(name, self.run.data)
         return [
             i for i, name in found if name in (source.instruments or [name]) and name != SILENCE
@@ -104,9 +106,9 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
         return item.id if source.group_by == "recording" else merged.get(item.group(), item.group())
 
     def split(self, source: Source, items: list[Item]) -> list[tuple[Item, str]]:
-        """The publisher's test share is one here. Without folds, a given model is only scored."""
+        """The publisher's test share is one here."""
         tests = [(item, "test") for item in items if item.split == "test"]
-        if self.run.evaluation.model and not self.run.evaluation.folds:
+        if not self.trains:
             return tests or [(item, "test") for item in items]
         return super().split(source, [item for item in items if item.split != "test"]) + tests
 
@@ -126,11 +128,8 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
             fonts = [find_bank(name, self.run.data) for name in counts.sound_fonts]
             made = workers(self.cache.prepared, planned_takes(recordings, counts, fonts))
             self.takes = [sounds for sounds in made if sounds.ticks]
-            list(
-                workers(
-                    lambda n: bool(self._first_stage(n)), range(len(self.recipe.features.networks))
-                )
-            )
+            networks = range(len(self.recipe.features.networks))
+            list(workers(lambda index: bool(self._first_stage(index)), networks))
         return tracks
 
     def folds(self, tracks: Sequence[Track], count: int) -> list[tuple[list[Track], list[Track]]]:
@@ -217,8 +216,7 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
             if len({one.instrument for one in self._sounds(inner)}) < 2:
                 return 0.0
             predict = self._predictor(learn, self._training_set(inner, encoder), l2, encoder)
-            cases = map(self.case, held_out)
-            scored = [self.measure(case, found) for case in cases if (found := predict(case))]
+            scored = [one for track in held_out for one in self.scored([self.case(track)], predict)]
             return Row("", "", self.combined(scored)).mean("accuracy") if scored else 0.0
 
         training.notes[name] = l2 = training.best_l2(accuracy, training.share())
@@ -257,7 +255,7 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
 
     def variants(self) -> dict[str, System]:
         counts = sorted(set(self.recipe.report.hidden_states) - {self.recipe.model.hidden_states})
-        learners = {_with_states(n): partial(self._hidden_crf, hidden_states=n) for n in counts}
+        learners = {with_states(n): partial(self._hidden_crf, hidden_states=n) for n in counts}
         return {name: self._learning(name, learners[name], tunes=False) for name in learners}
 
     def own_model(self, plugin: Plugin) -> System:
@@ -306,85 +304,7 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
         return super().record(tracks) | {"recordings": len(tracks), "takes": takes}
 
     def report(self, findings: Findings[Example, InstrumentModel], workers: Workers) -> None:
-        """A fold's smoother learns from the other folds, and the saved one from them all."""
-        name, notes = self.recipe.data.name, findings.diagnostics
-        final, *folds = workers(
-            self._held_out, [t.alone() for t in (findings.final, *findings.folds)]
-        )
-        if findings.model:
-            labels = findings.model.labels
-            smoothers = [
-                _smoother([one for one in folds if one is not own], labels) for own in folds
-            ]
-            findings.model = replace(
-                findings.model, smoother=(smoother := _smoother(folds, labels))
-            )
-            notes["timeline"] = asdict(smoother)
-            notes["l2"] = [trial.training.notes for trial in (findings.final, *findings.folds)]
-        else:
-            smoothers, smoother = [], findings.final.training.model.smoother
-            notes["not known"] = sorted(
-                {t.summary.instrument for t in findings.tracks} - {*final.labels}
-            )
-        rows = []
-        for data, smoothed in (
-            (self.run.evaluation.folded(name), list(zip(folds, smoothers, strict=True))),
-            (name, [(final, smoother)]),
-        ):
-            if own := [row for row in findings.rows if row.data == data]:
-                smoothed_rows, error = self._smoothed_rows(data, smoothed)
-                untaught = {name for held_out, _ in smoothed for name in held_out.untaught}
-                rows += [_with_taught(row, untaught) for row in own + smoothed_rows]
-                rows += _turn_rows(f"{data}, taking turns", smoothed)
-                notes[f"calibration error, {data}" if findings.model else "calibration error"] = (
-                    error
-                )
-                findings.figures += self._figures(data, own, final.labels)
-        findings.rows = rows
-        measured = {"accuracy", *(measure for row in rows for measure in row.measures)}
-        findings.headline = [measure for measure in self.headline if measure in measured]
-
-    def _held_out(self, trial: Trial[Example, InstrumentModel]) -> "_HeldOut":
-        model, training = trial.training.model, trial.training.share()
-        tracks = [track for track in trial.tests if track.summary.instrument in model.labels]
-        solos = [(track, model.posteriors(self.case(track).example.features)) for track in tracks]
-        recordings, turns = [track.summary for track in tracks], []
-        count, rng = self.recipe.report.turns * bool(training), np.random.default_rng(self.run.seed)
-        for samples, truth in taking_turns(recordings, count, rng):
-            if (features := model.front_end(samples, **model.encoder.needs)).sounding.any():
-                turns.append((model.posteriors(features), truth[features.sounding]))
-        taught = {track.summary.instrument for track in training or tracks}
-        return _HeldOut(model.labels, solos, turns, {one.instrument for one in recordings} - taught)
-
-    def _smoothed_rows(self, data: str, smoothed: "_Smoothed") -> tuple[list[Row], float | None]:
-        """Along the timeline and of the verdict; and the verdict's calibration error."""
-        scored, verdicts = defaultdict(list), []
-        for held_out, smoother in smoothed:
-            for track, posteriors in held_out.solos:
-                case = self.case(track)
-                for name in ("timeline", "verdict"):
-                    decide = partial(_smoothed, name, smoother, held_out.labels, posteriors)
-                    scored[name].append(self.measure(case, decide))
-                chance = smoother.verdict(posteriors.probabilities).max()
-                verdicts.append((chance, scored["verdict"][-1].scores["accuracy"]))
-        bands = calibration(verdicts, (0.2, 0.4, 0.6, 0.8), "verdicts")
-        rows = [Row(data, name, self.combined(tracks)) for name, tracks in scored.items()]
-        return rows, calibration_error(bands, "verdicts")
-
-    def _figures(self, data: str, rows: Sequence[Row], labels: Sequence[str]) -> Iterator[Figure]:
-        [ours] = (row for row in rows if row.is_ours)
-        counts = np.zeros((len(labels), len(labels)), int)
-        for details in (track.details for track in ours.tracks):
-            counts[labels.index(details["instrument"])] += [
-                details["found"].get(n, 0) for n in labels
-            ]
-        yield Confusion(f"confusion {data}", labels, counts)
-        accuracy = {row.system: 100 * row.mean("accuracy") for row in rows if row.tracks}
-        names = {n: _with_states(n) for n in self.recipe.report.hidden_states}
-        names[self.recipe.model.hidden_states] = ours.system
-        if len(states := sorted(n for n in names if names[n] in accuracy)) > 1:
-            series = {ours.system: [accuracy[names[n]] for n in states]}
-            yield Curve(f"hidden states {data}", "hidden states", "accuracy", states, series)
+        add_timelines(findings, workers)
 
 
 STUDY = InstrumentStudy
@@ -414,22 +334,6 @@ def train(folder: Path, output: Path, jobs: int = 1) -> Results:
     return train_on_folder("instruments", folder, output, tables, jobs=jobs)
 
 
-class _HeldOut(NamedTuple):
-    """What a model makes of its tests. It knows the `untaught` from made sounds alone."""
-
-    labels: Sequence[str]
-    solos: list[tuple[Track, Posteriors]]
-    turns: list[tuple[Posteriors, np.ndarray]]
-    untaught: set[str]
-
-
-_Smoothed = Sequence[tuple[_HeldOut, Smoother]]
-
-
-def _with_states(count: int) -> str:
-    return f"{count} hidden state{'s' * (count > 1)}"
-
-
 def _by_second(labels: Sequence[str], scores: np.ndarray, case: Case[Example]) -> Decision | None:
     """A recording of an instrument that has no label is left out."""
 
@@ -438,50 +342,3 @@ def _by_second(labels: Sequence[str], scores: np.ndarray, case: Case[Example]) -
         return np.array(labels)[allowed.argmax(axis=1)]
 
     return decide if case.example.instrument in labels else None
-
-
-def _smoothed(
-    how: str, smoother: Smoother, labels: Sequence[str], found: Posteriors, among: Sequence[str]
-) -> np.ndarray:
-    kept = found.probabilities[:, allowed := np.isin(labels, among or labels)] + 1e-30
-    kept /= kept.sum(axis=1, keepdims=True)
-    if how == "verdict":
-        return np.array(labels)[allowed][[smoother.verdict(kept).argmax()]]
-    return np.array(labels)[allowed][smoother.decode(found._replace(probabilities=kept))]
-
-
-def _smoother(folds: Sequence[_HeldOut], labels: Sequence[str]) -> Smoother:
-    examples = []
-    for own_labels, solos, turns, _ in folds:
-        placed = np.equal.outer(np.array(own_labels), np.array(labels))
-        alone = [(one, np.repeat(t.summary.instrument, t.summary.ticks)) for t, one in solos]
-        examples += [
-            (one._replace(probabilities=one.probabilities @ placed), np.searchsorted(labels, truth))
-            for one, truth in alone + turns
-        ]
-    return fit_smoother(examples) if any(fold.turns for fold in folds) else Smoother()
-
-
-def _with_taught(row: Row, untaught: set[str]) -> Row:
-    def scored(track: ScoredTrack) -> ScoredTrack:
-        counts = untaught and track.details["instrument"] not in untaught
-        return (
-            replace(track, scores=track.scores | {"taught": track.scores["accuracy"]})
-            if counts
-            else track
-        )
-
-    return replace(row, tracks=list(map(scored, row.tracks)))
-
-
-def _turn_rows(data: str, smoothed: _Smoothed) -> list[Row]:
-    """The share of the sounding time that has the right instrument, and the changes made."""
-    tracks: dict[str, list[ScoredTrack]] = {"crf": [], "timeline": []}
-    for fold, (held_out, smoother) in enumerate(smoothed, start=1):
-        for number, (posteriors, truth) in enumerate(held_out.turns, start=1):
-            paths = posteriors.probabilities.argmax(axis=1), smoother.decode(posteriors)
-            for system, path in zip(tracks, paths, strict=True):
-                right, name = np.array(held_out.labels)[path] == truth, f"turns {fold}.{number}"
-                scores = {"accuracy": float(right.mean()), "turns": float(len(runs(path)))}
-                tracks[system].append(ScoredTrack(name, name, len(truth), scores))
-    return [Row(data, name, own, is_ours=name == "crf") for name, own in tracks.items() if own]

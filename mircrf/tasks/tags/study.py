@@ -23,7 +23,7 @@ from mircrf.parallel.workers import Workers
 from mircrf.tasks.tags.model import FEW_TAGS, Graph, TagModel, fit_model
 
 MAX_TAGS = 1000
-_FOLDER_PENALTIES = [1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0]
+_ON_A_FOLDER = {"l2": [1, 3, 10, 30, 100, 300, 1000], "baselines": ["independent"]}
 _NAMES: dict[Graph, str] = {"independent": "independent", "tree": "tree crf", "full": "full crf"}
 
 
@@ -78,6 +78,7 @@ class TagStudy(ClipStudy[Example, TagModel]):
     model_type, recipe_type = TagModel, Recipe
     headline = ("log_likelihood", "auc", "f", "exact_match")
     decimals: ClassVar = {"log_likelihood": 2}
+    bounded = ("auc", "f")
     tags: Sequence[str] = ()
     graph: Graph = "full"
 
@@ -97,7 +98,10 @@ class TagStudy(ClipStudy[Example, TagModel]):
         name, training = tracks[0].data, [track for track in tracks if track.share == "train"]
         if len({track.summary for track in tracks}) > 1:
             raise InputError(f"{name}: path and test have different numbers of features")
-        self.tags = _learnable(name, [track.item.read("tags") for track in training or tracks])
+        if self.given and not training:
+            self.tags = self.given.tags
+        else:
+            self.tags = _learnable(name, [track.item.read("tags") for track in training])
         graph = self.recipe.model.graph
         self.graph = graph if graph != "auto" else "full" if len(self.tags) <= FEW_TAGS else "tree"
         self.our_name = _NAMES[self.graph]
@@ -188,6 +192,9 @@ class TagStudy(ClipStudy[Example, TagModel]):
         return super().record(tracks) | {"tags": len(self.tags)}
 
     def report(self, findings: Findings[Example, TagModel], workers: Workers) -> None:
+        """The graphs keep their order, whichever is ours."""
+        sets, last = [row.data for row in findings.rows], {"tree crf": 1, "full crf": 2, "crf": 3}
+        findings.rows.sort(key=lambda row: (sets.index(row.data), last.get(row.system, 0)))
         trials = [findings.final] if findings.final.tests else findings.folds
         chosen = [trial.training.notes for trial in trials]
         findings.diagnostics["penalties"] = {self.name_record(findings): chosen}
@@ -198,7 +205,7 @@ class TagStudy(ClipStudy[Example, TagModel]):
 
 
 STUDY = TagStudy
-train = partial(train_on_clips, "tags", _FOLDER_PENALTIES)
+train = partial(train_on_clips, "tags", _ON_A_FOLDER)
 
 
 def areas(truth: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

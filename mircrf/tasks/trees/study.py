@@ -42,9 +42,11 @@ class TreeStudy(Study[Tune, TreeModel]):
         return [track.item.read("tree")]
 
     def set_up(self, tracks: list[Track], workers: Workers) -> list[Track]:
-        """Tunes on the same changes are one group, also across corpora."""
+        """Tunes on the same changes are one group, also across corpora, and on one side."""
         groups = families([self.case(track).example for track in tracks])
-        return [replace(track, group=group) for track, group in zip(tracks, groups, strict=True)]
+        tracks = [replace(track, group=group) for track, group in zip(tracks, groups, strict=True)]
+        tested = {track.group for track in tracks if track.share == "test"}
+        return [track for track in tracks if track.share == "test" or track.group not in tested]
 
     def fit(self, training: Training[Tune, TreeModel]) -> TreeModel:
         def crf(view: Callable[[Progression], Progression]) -> ParseCRF:
