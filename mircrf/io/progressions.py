@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, groupby
+from itertools import accumulate
 
 import numpy as np
 
@@ -80,13 +80,12 @@ def listed_progression(names: Iterable[str]) -> Progression:
 
 
 def scored_progression(score: Score) -> Progression:
-    """The symbols as written, without repeats. One that is restated is the same chord."""
+    """The symbols as written, without repeats. A pickup ends its bar."""
     if not score.symbols:
         advice = "`mircrf harmony` finds its chords, and writes a .lab file that can be parsed"
         raise InputError(f"{score.name}: has no chord symbols; {advice}")
     warn_of_unknown_symbols(score)
-    changes = (next(same) for _, same in groupby(score.symbols, lambda symbol: symbol.label))
-    sounding = [(symbol, chord) for symbol in changes if (chord := parse_harte(symbol.label))]
+    sounding = [(symbol, chord) for symbol in score.symbols if (chord := parse_harte(symbol.label))]
     _check_count(len(sounding), score.name)
     symbols, chords = zip(*sounding, strict=True)
     # The two halves of a bar that a repeat sign divides are one bar.

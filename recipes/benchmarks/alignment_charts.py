@@ -2,12 +2,11 @@
 
     python recipes/benchmarks/alignment_charts.py DATA/chords/beatles_excerpts
 
-Each recording needs a .lab and a .beats file beside it. The chart is the lead sheet of those labels
-without its tempo mark. The figures are the shares of its bar lines and chord changes that are found
+Each recording needs a .lab and a .beats file beside it. The chart has those labels on those beats,
+and no tempo mark. The figures are the shares of its bar lines and chord changes that are found
 within 100 and 300 ms, and of the recordings that are doubted: with their own chart, and another's.
 """
 
-import re
 import sys
 import tempfile
 import warnings
@@ -17,25 +16,25 @@ import numpy as np
 
 import mircrf
 from mircrf.io.beats import read_beats
-from mircrf.io.lead_sheets import musicxml
 from mircrf.io.scores import read_score
 from mircrf.io.segments import read_chords
-from mircrf.tasks.chords.result import Chords
+from mircrf.music.chord_symbol import to_symbol
+
+
+def write_chart(recording: Path, path: Path) -> list[float]:
+    """A symbol and a rest for each beat, in ABC. Returns the times of the beats."""
+    beats = read_beats(recording.with_suffix(".beats"))
+    chords, text = read_chords(recording.with_suffix(".lab")), "X:1\nL:1/4\nK:C\n"
+    for beat in beats:
+        label = next((chord.label for chord in chords if chord.end > beat.time + 0.2), "N")
+        text += "|" * (beat.position == 1) + f'"{to_symbol(label)}"z'
+    path.write_text(text, "utf-8")
+    return [beat.time for beat in beats]
 
 
 def compare(recordings: list[Path], folder: Path) -> None:
-    charts, rows = [], []
-    for recording in recordings:
-        beats = tuple(
-            (beat.time, beat.position) for beat in read_beats(recording.with_suffix(".beats"))
-        )
-        sheet = musicxml(
-            Chords(_items=tuple(read_chords(recording.with_suffix(".lab"))), _beats=beats)._chart()
-        )
-        (path := folder / f"{recording.stem}.musicxml").write_text(
-            re.sub(r"(?s)<metronome>.*</metronome>", "", sheet), "utf-8"
-        )
-        charts.append((path, [time for time, _ in beats]))
+    paths, rows = [folder / f"{recording.stem}.abc" for recording in recordings], []
+    charts = list(zip(paths, map(write_chart, recordings, paths), strict=True))
     for index, (recording, (path, times)) in enumerate(zip(recordings, charts, strict=True)):
         with warnings.catch_warnings(action="ignore"):
             own, other = (mircrf.align_score(recording, p) for p in (path, charts[index - 5][0]))

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, zip_longest
+from itertools import groupby, pairwise, zip_longest
 
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.scores.symbols import with_symbols_played
@@ -186,7 +186,9 @@ def assemble(
     _warn(name, doubts)
     notes = tuple(sorted(_merge_ties(written, _later_endings(bars))))
     marks = tuple(sorted(tempos.items()))
-    chords = tuple(ChordSymbol(quarter, *symbols[quarter]) for quarter in sorted(symbols))
+    stated = (ChordSymbol(quarter, *symbols[quarter]) for quarter in sorted(symbols))
+    # A symbol that is restated, as at the start of a line, is no new chord.
+    chords = tuple(next(same) for _, same in groupby(stated, lambda symbol: symbol[1:]))
     score = Score(name, notes, tuple(bars), marks, spellings, tuple(part_names), chords)
     return with_symbols_played(score, slashed if notes else bars)
 
