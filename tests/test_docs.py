@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import mircrf
-from mircrf.cli.app import make_app
+from mircrf.cli.app import make_app, with_command
 from tests.alignment.pieces import musicxml, note
 from tests.sounds import DEMO, DEMO_LABELS, ROOT
 
@@ -36,7 +36,7 @@ def blocks(page, language):
 def command_lines(page):
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     words = (shlex.split(line.partition(" > ")[0], comments=True) for line in lines)
-    return [line for line in words if line[:1] == ["mircrf"]]
+    return [["mircrf", *with_command(line[1:])] for line in words if line[:1] == ["mircrf"]]
 
 
 def demo_score():
@@ -65,6 +65,8 @@ def provide(tmp_path, monkeypatch):
     Path("reference/song.beats").write_text("0.6\t1\n1.2\t2\n1.8\t3\n")
     shutil.copy(ROOT / "tests/tags/stored/tags-1.model", "tags.model")
     shutil.copy(ROOT / "tests/emotion/stored/continuous-1.model", "emotion.model")
+    Path("song.lrc").write_text("[00:00.60]Here is the first line\n[00:05.40]And the next\n")
+    Path("fix.json").write_text('{"chords": [[5.4, 7.8, "Dm7"]]}')
     Path("mine.rntxt").write_text("m1 F: I\nm2 V6\n")
     Path("truth.csv").write_text("score_quarter,seconds\n0,0.6\n")
 

@@ -46,6 +46,12 @@ def test_help(run):
     assert "--format" in run("chords", "--help")
 
 
+def test_chart(run, tmp_path):
+    assert "F . . . | C/E . . . | Dm . . . |" in " ".join(run(DEMO, "-o", "out/").split())
+    kinds = {path.suffix: path.read_bytes()[:4] for path in (tmp_path / "out").iterdir()}
+    assert kinds == {".pdf": b"%PDF", ".mid": b"MThd", ".json": b'{\n "', ".html": b"<!do"}
+
+
 def test_chords(run, tmp_path):
     run("chords", "--demo", "-o", "demo.lab", "--plot", "demo.png")
     assert scores(run, "chords", DEMO_LABELS, "demo.lab")["majmin"] > 0.9

@@ -27,12 +27,16 @@ def main() -> None:
     warnings.simplefilter("always", MircrfWarning)
     logging.getLogger("mircrf").addHandler(StatusHandler())
     logging.getLogger("mircrf").setLevel(logging.INFO)
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it remarks on each font without bold
     # Unwinding, unlike the default, removes files that are half written.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        from mircrf.cli.app import make_app
+        from mircrf.cli.app import make_app, with_command
 
-        make_app(sys.argv[1:])(prog_name="mircrf")
+        words = with_command(sys.argv[1:])
+        # Click expands wildcards on Windows, where the shell does not, only in its own arguments.
+        sys.argv[1:] = words
+        make_app(words)(prog_name="mircrf")
     except Exception as error:
         say(str(explained(error)))
         sys.exit(1)

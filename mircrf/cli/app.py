@@ -1,5 +1,8 @@
 """The list of commands."""
 
+import os
+import re
+import shlex
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
@@ -7,24 +10,45 @@ from typing import Annotated
 
 import typer
 
+from mircrf.errors import InputError
 from mircrf.tasks import TASKS
 from mircrf.version import __version__
 
 # By name, the module of each command that is no single task's.
-_COMMANDS = {"view": "view", "run": "experiments", "recipes": "experiments"}
+_COMMANDS = {"chart": "chart", "view": "view", "run": "experiments", "recipes": "experiments"}
 _GROUPS = {
     "evaluate": "Score results against a reference.",
     "train": "Train a model on your own labelled recordings.",
 }
+_NAMES = list(dict.fromkeys(["chart", *TASKS.values(), *_COMMANDS, "datasets", *_GROUPS]))
+
+
+def with_command(words: Sequence[str]) -> list[str]:
+    """A command line that starts with a file, or with an option for one, means `chart`."""
+    first, second = [*words, "", ""][:2]
+    if first in _NAMES:
+        is_swapped = first in TASKS.values() and second in _GROUPS
+    elif re.search(r"^-|[./\\]", first) or os.path.exists(first):  # noqa: PTH110
+        is_swapped = second in _NAMES and not first.startswith("--")
+    else:
+        return list(words)
+    if is_swapped and not os.path.exists(second):  # noqa: PTH110
+        wanted = shlex.join(["mircrf", second, first, *words[2:]])
+        raise InputError(f"the command comes first: did you mean `{wanted}`?")
+    return list(words) if first in (*_NAMES, "-h", "--help", "--version") else ["chart", *words]
 
 
 def make_app(words: Sequence[str] = ()) -> typer.Typer:
     """With the `words` of a command line, only the command that they name is loaded."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback()(_options)
     first = words[0] if words else ""
-    every = [*TASKS.values(), *_COMMANDS, "datasets", *_GROUPS]
-    for name in [first] if first in every else every:
+    for name in [first] if first in _NAMES else _NAMES:
         if name in _GROUPS:
             group = typer.Typer(no_args_is_help=True, help=_GROUPS[name])
             if first in ("", name):  # the list of all commands does not show a group's own
@@ -61,4 +85,4 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Music analysis with conditional random fields."""
+    """Music analysis with conditional random fields. `mircrf song.mp3` prints a song's chart."""

@@ -30,15 +30,17 @@ class Task(Generic[Result]):
     """`analyse` gets a file and the name of the format wanted; `show` prints for a terminal.
 
     A folder gives its recordings or, for a task that reads something else, its `kind` of files:
-    those with one of `suffixes`.
+    those with one of `suffixes`. If there is a `summary` of a result and its file, `show` is always
+    given that, and only side files are written.
     """
 
     activity: str
     formats: Formats[Result]
     analyse: Callable[[Path, str], Result]
-    show: Callable[[Result], None]
+    show: Callable[[Any], None]
     kind: str = "audio"
     suffixes: Collection[str] | None = None
+    summary: Callable[[Result, Path], object] | None = None
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def run_batch(
     """
     inputs, failed = _expand_folders(task, files or [])
     output = None if output == "-" else output
-    into_folder = output is not None and _is_folder(output)
+    into_folder = output is not None and is_folder(output)
     chosen = task.formats.choose(format_name, None if into_folder else output)
     if output is None:
         _check_printable(task.formats, chosen, len(inputs))
@@ -96,6 +98,7 @@ def run_batch(
         side_files = [*side_files, SideFile(plot, FIGURE_SUFFIXES, ".png", _write_plot)]
     plan = _plan(inputs, output, task.formats.suffix(chosen), side_files, also_read)
     for_people = output is None and format_name is None and sys.stdout.isatty()
+    for_people |= task.summary is not None
     work = partial(_work, task, chosen, side_files, for_people=for_people)
 
     with _outcomes(work, plan, jobs, scheduler) as outcomes:
@@ -106,9 +109,9 @@ def run_batch(
                 if content is not None and job.target is not None:
                     write_bytes(job.target, content)
                 elif content is not None:
-                    if len(plan) > 1:
-                        _print(f"# {one_line(str(job.source))}\n".encode(errors="replace"))
-                    (task.show if for_people else _print)(content)
+                    if len(plan) > 1 and not task.summary:
+                        print_bytes(f"# {one_line(str(job.source))}\n".encode(errors="replace"))
+                    (task.show if for_people else print_bytes)(content)
                 if error:
                     raise error
             except MircrfError as failure:
@@ -132,6 +135,7 @@ def _work(
         with as_file(job.source) as file:
             result = task.analyse(file, chosen)
             content = result if for_people else task.formats.encode(chosen, result)
+            content = task.summary(result, job.source) if task.summary else content
             for side, target in zip(side_files, job.side_targets, strict=True):
                 side.write(result, file, target)
     except Exception as error:
@@ -238,18 +242,18 @@ def _plan(
     """Name every file to be written, and refuse now if one would replace an input or another."""
     for side in side_files:
         destination = side.destination
-        if not _is_folder(destination) and Path(destination).suffix.lower() not in side.suffixes:
+        if not is_folder(destination) and Path(destination).suffix.lower() not in side.suffixes:
             endings = " or ".join(side.suffixes)
             raise InputError(f"{destination}: end the name with {endings}, or with / for a folder")
     places = [(output, suffix)] if output is not None else []
     places += [(side.destination, side.ending) for side in side_files]
     for place, _ in places:
-        if len(inputs) > 1 and not _is_folder(place):
+        if len(inputs) > 1 and not is_folder(place):
             raise InputError(f"{place}: several inputs need a folder, as in DIR/")
-    endings_in_folders = [ending for place, ending in places if _is_folder(place)]
+    endings_in_folders = [ending for place, ending in places if is_folder(place)]
     stems = _stems(inputs, endings_in_folders[0]) if endings_in_folders else [""] * len(inputs)
     targets = [
-        [Path(place, stem + end) if _is_folder(place) else Path(place) for place, end in places]
+        [Path(place, stem + end) if is_folder(place) else Path(place) for place, end in places]
         for stem in stems
     ]
     every_target = [target for row in targets for target in row]
@@ -263,7 +267,7 @@ def _plan(
     ]
 
 
-def _is_folder(destination: str) -> bool:
+def is_folder(destination: str) -> bool:
     return destination.endswith(("/", os.sep)) or os.path.isdir(destination)  # noqa: PTH112
 
 
@@ -285,7 +289,7 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _print(content: bytes) -> None:
+def print_bytes(content: bytes) -> None:
     try:
         sys.stdout.flush()
         sys.stdout.buffer.write(content)

@@ -1,5 +1,7 @@
 """The arguments and options that commands share."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -54,6 +56,29 @@ Labels = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="The table, if it lies elsewhere or has another name."),
 ]
+Bpm = Annotated[float | None, typer.Option(metavar="N", help="The tempo, if you know it roughly.")]
+Meter = Annotated[int | None, typer.Option(metavar="N", help="Beats in a bar, 2 to 7.")]
+Downbeats = Annotated[
+    list[float] | None,
+    typer.Option("--downbeat", metavar="SECONDS", help="A bar starts here; may be repeated."),
+]
+KeyName = Annotated[
+    str | None, typer.Option("--key", metavar="NAME", help='The key, such as Am or "Bb major".')
+]
+Fix = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Your corrections; the rest is decoded around them."),
+]
+Transpose = Annotated[int, typer.Option(metavar="N", help="Semitones up, or down.")]
+
+
+def for_one_recording(files: Sequence[Path] | None, **options: object) -> bool:
+    """Refuse any of these options with several recordings, and say whether there may be several."""
+    is_many = len(files or ()) > 1 or any(map(os.path.isdir, files or ()))
+    for name in options:
+        if is_many and options[name]:
+            raise InputError(f"--{name} belongs to one recording, so give one file")
+    return is_many
 
 
 def format_option(names: str) -> Any:

@@ -1,5 +1,6 @@
 """A file's samples, block by block, through FFmpeg or libsndfile."""
 
+import re
 import shutil
 import tempfile
 import warnings
@@ -65,8 +66,21 @@ def _decode_parts(parts: list[Part], name: str, max_hours: float) -> Iterator[Bl
         except _Undecodable as error:
             lost += 1
             if lost == len(parts):
-                raise InputError(f"{name}: not audio, or too damaged to decode") from error
+                raise InputError(f"{name}: {_what_it_is(parts[0])}") from error
     _warn_if_damaged(name, lost)
+
+
+def _what_it_is(part: Part) -> str:
+    from mircrf.io.scores import score_format
+
+    with suppress(InputError):
+        kind = score_format(start := part.bytes_at(0, 2**16), "")
+        if kind and (kind not in ("mxl", "musicxml") or re.search(rb"META-INF|<score-", start)):
+            return (
+                "a score, not audio; `mircrf harmony SCORE` finds its chords, and "
+                "`mircrf align AUDIO SCORE` follows it in a recording"
+            )
+    return "not audio, or too damaged to decode"
 
 
 def _warn_if_damaged(name: str, count: int) -> None:

@@ -25,7 +25,6 @@ _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "pdf.fonttype": 42,  # so that text can be searched and copied
     "svg.hashsalt": "mircrf",  # with no date either, equal figures are equal files
 }
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}

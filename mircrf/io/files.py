@@ -1,6 +1,7 @@
 """Finding and opening input files, with errors that name them."""
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -48,6 +49,10 @@ def entries_in(folder: Path) -> Iterator[Path]:
 
 def open_input(path: PathLike) -> BinaryIO:
     """Open a file that exists and is not empty."""
+    # A Path has lost one slash of the two.
+    if re.match(r"[a-z][a-z0-9]+:[/\\]|www\.[\w.-]+[/\\]", str(path)) and not os.path.exists(path):  # noqa: PTH110
+        address = re.sub(r":[/\\]+", "://", str(path), count=1)
+        raise InputError(f"{address}: an address; download the file, and run `mircrf FILE` on that")
     try:
         stream = Path(path).open("rb")  # noqa: SIM115 - the caller closes it
     except FileNotFoundError as error:

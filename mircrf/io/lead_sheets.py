@@ -11,11 +11,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from mircrf.io.formats import Format, Result
-from mircrf.io.scores.symbols import KINDS, block_chord, degrees_of, nearest_kind
+from mircrf.io.scores.symbols import KINDS, block_chord, degrees_of, harte_label, nearest_kind
 from mircrf.io.sheets import chordpro, plain_text, printable
 from mircrf.music.chart import Chart, ChartBar, steady_runs
 from mircrf.music.chord import parse_harte
-from mircrf.music.chord_symbol import bass_name, root_name, to_symbol
+from mircrf.music.chord_symbol import bass_name, root_name, symbol_parts
 from mircrf.music.key import Key, alteration
 
 _DIVISIONS = 16  # of a quarter note in MusicXML
@@ -52,6 +52,8 @@ def musicxml(chart: Chart) -> str:
         ElementTree.SubElement(score, "part-list"), "score-part", id="P1"
     )
     ElementTree.SubElement(listed, "part-name", {"print-object": "no"}).text = "Chords"
+    instrument = ElementTree.SubElement(listed, "score-instrument", id="P1-I1")
+    _add(instrument, {"instrument-name": "Piano"})
     part = ElementTree.SubElement(score, "part", id="P1")
     sounding, in_system = None, 0
     for index, bar in enumerate(chart.bars):
@@ -125,8 +127,11 @@ def _note_type(bar: ChartBar) -> tuple[str, bool]:
 
 def _add_slash(measure: Element, bar: ChartBar, words: str) -> None:
     name, is_dotted = _note_type(bar)
+    # On a line that the key flattens, MuseScore would give each slash a natural sign.
+    flats = -bar.key.sharps if bar.key else 0
+    step, octave = ("B", 4) if flats <= 0 else ("C", 5) if flats < 6 else ("F", 4)
     note = {
-        "unpitched": {"display-step": "B", "display-octave": 4},
+        "unpitched": {"display-step": step, "display-octave": octave},
         "duration": round(bar.beat_length * _DIVISIONS),
         "type": name,
         **({"dot": {}} if is_dotted else {}),
@@ -134,31 +139,32 @@ def _add_slash(measure: Element, bar: ChartBar, words: str) -> None:
         "notehead": "slash",
         **({"lyric": {"text": words}} if words else {}),
     }
-    _add(measure, {"note": note})
+    _add(ElementTree.SubElement(measure, "note", dynamics="0"), note)
 
 
 def _add_harmony(measure: Element, label: str) -> None:
-    harmony, chord = ElementTree.SubElement(measure, "harmony"), parse_harte(label)
+    if (chord := parse_harte(label)) is None:
+        _add_direction(measure, {"words": "N.C."})
+    harmony = ElementTree.SubElement(measure, "harmony")
     if chord is None:
-        # The schema wants a root even where there is no chord; its empty text hides it.
+        # The schema wants a root even here, and MuseScore 3 would print it, so all is hidden.
+        harmony.set("print-object", "no")
         root = ElementTree.SubElement(harmony, "root")
         ElementTree.SubElement(root, "root-step", text="").text = "C"
-        ElementTree.SubElement(harmony, "kind", text="N.C.").text = "none"
+        ElementTree.SubElement(harmony, "kind", text="").text = "none"
         return
     name, plain = root_name(label), label.partition("/")[0]
     degrees = degrees_of(plain.partition(":")[2] or "maj")
     _add_note_name(harmony, "root", name)
     kind = ElementTree.SubElement(harmony, "kind")
     kind.text = nearest = nearest_kind(degrees)
-    if is_named := ":" not in (symbol := to_symbol(plain)):
-        kind.set("text", symbol[len(name) :])
+    # Only the kind's own name: Verovio prints the degrees even if it is told not to.
+    kind.set("text", symbol_parts(harte_label(name, KINDS[nearest]))[1])
     if chord.bass:
         _add_note_name(harmony, "bass", bass_name(chord, name))
     for change, value, alter in _changes(KINDS[nearest], degrees):
         content = {"degree-value": value, "degree-alter": alter, "degree-type": change}
         _add(harmony, {"degree": content})
-        if is_named:  # The kind's text says it already.
-            harmony[-1].set("print-object", "no")
 
 
 def _add_note_name(harmony: Element, tag: str, name: str) -> None:

@@ -42,6 +42,7 @@ def remark(chart: Chart, block: Block) -> str:
     """What follows a section's name."""
     remarks = [f"in {block.key}"] if block.key else []
     if block.same_as is not None:
+        remarks += [f"in {chart.bars[block.first].metre}"] * chart.changes_metre(block.first)
         own, earlier = (
             f"{chart.bars[first].number}-{chart.bars[first + block.stop - block.first - 1].number}"
             for first in (block.first, block.same_as)
@@ -70,9 +71,8 @@ def plain_text(chart: Chart) -> str:
     }
     usual = max((len(top) for top, words in cells.values() if not words), default=0)
     margin = len(str(max(bar.number for bar in chart.bars)))
-    paragraphs = [
-        [f"{to_symbol(label):8} {_spelled(label, s)}" for label, s in chart.shapes.items()]
-    ]
+    shapes = [f"{to_symbol(label):8} {_spelled(label, s):16}" for label, s in chart.shapes.items()]
+    paragraphs = [["  ".join(shapes[n : n + 3]).rstrip() for n in range(0, len(shapes), 3)]]
     for block in blocks:
         title = f"{printable(block.section)}  {remark(chart, block)}".strip()
         paragraphs.append(rows := [title] * bool(title))

@@ -2,6 +2,7 @@
 
 import codecs
 import warnings
+from pathlib import PurePath
 
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.files import read_bounded
@@ -36,6 +37,11 @@ def decode_text(content: bytes, name: str) -> str:
                 )
                 warnings.warn(message, MircrfWarning, stacklevel=2)
             return text.replace("\r\n", "\n").replace("\r", "\n")
+    from mircrf.io.audio import AUDIO_SUFFIXES
+
+    if PurePath(name).suffix.lower() in AUDIO_SUFFIXES:
+        advice = "`mircrf chords` and `mircrf beats` make such files from it"
+        raise InputError(f"{name}: a recording, where a text file was expected; {advice}")
     raise InputError(f"{name}: not text in a known encoding; save it as UTF-8")
 
 

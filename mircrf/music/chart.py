@@ -1,5 +1,6 @@
 """A chord chart: bars with a chord on each beat, and their layout in lines under headings."""
 
+import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -237,7 +238,8 @@ def key_at(keys: Sequence[tuple[float, Key | None]], time: float) -> Key | None:
 
 def _longest(chords: Sequence[Segment], ends: list[float], start: float, end: float) -> str:
     near = chords[bisect_right(ends, start) : bisect_left(ends, end) + 1] or chords[-1:]
-    return max(near, key=lambda chord: min(chord.end, end) - max(chord.start, start)).label
+    label = max(near, key=lambda chord: min(chord.end, end) - max(chord.start, start)).label
+    return re.sub(r"^([A-G][b#]*)(?=/|$)", r"\1:maj", label)  # a pinned G is a decoded G:maj
 
 
 def steady_runs(counts: Sequence[float], times: Sequence[float], tolerance: float) -> list[int]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from math import ceil
 from pathlib import Path
 from statistics import median, mode
@@ -28,6 +28,9 @@ from mircrf.tasks.chords.analysis import transcribe_chords
 if TYPE_CHECKING:
     from mircrf.music.score import Score
     from mircrf.tasks.alignment.result import Alignment
+
+_FAR = 1000.0  # quarter notes
+_SHORTEST_BEAT = 0.01  # seconds; beats must not coincide, even where the alignment fails
 
 
 def analyse_song(
@@ -153,33 +156,41 @@ def _follow(sound: Sound, path: PathLike) -> tuple["Alignment", list[ChartBar], 
 
 def _played_bars(score: "Score", alignment: "Alignment") -> list[ChartBar]:
     """The score's bars in the order of playing, with their beats timed by the notes around them."""
-    onsets = [(note.seconds, note.score_quarter) for note in alignment[:1]]
-    seconds, quarters = np.array([point[:2] for point in alignment._tempo] or onsets).T
-    struck = set(score.bar_indices(np.array([note.quarter for note in score.notes])).tolist())
-    visits: list[tuple[int, float]] = []  # a bar, and the quarters that are played before it
-    played, total = [], 0.0
-    for n, index in enumerate(score.bar_indices(quarters).tolist()):
-        if not n or index != visits[-1][0] or quarters[n] <= quarters[n - 1]:
-            between = range(visits[-1][0] + 1, index) if n else range(0)
-            # Bars that are passed over were counted if they have no note, and else were left out.
-            for passed in [*(() if struck.intersection(between) else between), index]:
-                visits.append((passed, total))
-                total += score.bars[passed].length
-        played.append(visits[-1][1] + quarters[n] - score.bars[index].start)
+    onsets = [point[:2] for point in alignment._tempo]
+    seconds, quarters = np.array(onsets or [(alignment[0].seconds, alignment[0].score_quarter)]).T
+    visits, played = _visits(score, quarters)
+    # Before the first note and after the last, the mean tempo holds.
     pace = (seconds[-1] - seconds[0]) / (played[-1] - played[0]) if len(played) > 1 else 0.5
-    places = [-1, *played, total + 1]
-    clock = [seconds[0] - pace * (played[0] + 1), *seconds]
-    clock.append(seconds[-1] + pace * (total + 1 - played[-1]))
+    places = [played[0] - _FAR, *played, played[-1] + _FAR]
+    clock = [seconds[0] - _FAR * pace, *seconds, seconds[-1] + _FAR * pace]
     bars, latest = [], -1.0
     for index, start in visits:
         bar = score.bars[index]
         first, stop = (ceil(q / bar.pulse - 1e-6) for q in (bar.missing, bar.missing + bar.length))
         if stop > first:  # a pickup may lack even its last beat
             beats = start - bar.missing + bar.pulse * np.arange(first, stop + 1)
-            times = []
-            for time in np.interp(beats, places, clock)[:-1].tolist():
-                times.append(latest := round(max(time, latest + 0.01, 0.0), 3))
-            times.append(round(max(float(np.interp(beats[-1], places, clock)), latest + 0.01), 3))
-            signature = round(bar.full / bar.beat_length), round(4 / bar.beat_length)
-            bars.append(ChartBar(bar.number, tuple(times), signature, bar.pulse, first))
+            times = [latest]
+            for time in np.interp(beats.clip(max=start + bar.length), places, clock).tolist():
+                times.append(round(max(time, times[-1] + _SHORTEST_BEAT, 0.0), 3))
+            latest, signature = (
+                times[-2],
+                (round(bar.full / bar.beat_length), round(4 / bar.beat_length)),
+            )
+            bars.append(ChartBar(bar.number, tuple(times[1:]), signature, bar.pulse, first))
     return bars
+
+
+def _visits(score: "Score", quarters: np.ndarray) -> tuple[list[tuple[int, float]], list[float]]:
+    """Each bar's index as it comes, with the quarters played before it; and those of each onset."""
+    struck = set(score.bar_indices(np.array([note.quarter for note in score.notes])).tolist())
+    visits: list[tuple[int, float]] = []
+    played, total = [], 0.0
+    for n, index in enumerate(score.bar_indices(quarters).tolist()):
+        if not n or index != visits[-1][0] or quarters[n] <= quarters[n - 1]:
+            # Bars in which no note starts are counted; others that are passed over were left out.
+            between = range(visits[-1][0] + 1 if n else index, index)
+            for passed in [*takewhile(lambda bar: bar not in struck, between), index]:
+                visits.append((passed, total))
+                total += score.bars[passed].length
+        played.append(visits[-1][1] + quarters[n] - score.bars[index].start)
+    return visits, played

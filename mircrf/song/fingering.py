@@ -42,9 +42,9 @@ def shape(label: str, instrument: str) -> Shape | None:
         pitches = tuple(s + fret for s, fret in zip(tuning, frets, strict=True) if fret != _MUTED)
         sounded = {pitch % 12 for pitch in pitches}
         if essential <= sounded and (fingers := _fingers(frets)):
-            is_low = instrument != "guitar" or pitches[0] == min(pitches)
-            cost = _effort(frets, fingers) + 1.5 * len(tones - sounded)
-            found += [(cost, Shape(pitches, frets, fingers))] * is_low
+            one = Shape(pitches, frets, fingers)
+            if instrument == "ukulele" or pitches[0] == min(pitches):
+                found.append((_effort(one) + 0.7 * len(tones - sounded), one))
     return min(found)[1] if found else None
 
 
@@ -92,7 +92,8 @@ def _fingers(frets: tuple[int, ...]) -> tuple[int, ...] | None:
         if is_barre and fret == lowest:
             finger = 1
         else:  # a finger to a fret, as far as enough are left
-            finger = max(finger + 1, min(fret - lowest + 1, 5 - len(stopped) + index))
+            wanted = finger + fret - stopped[max(index - 1, 0)][0]
+            finger = max(finger + 1, min(wanted, 5 - len(stopped) + index))
         fingers[string] = finger
     if finger > 4:
         return None
@@ -102,28 +103,33 @@ def _fingers(frets: tuple[int, ...]) -> tuple[int, ...] | None:
     return tuple(fingers) if fits else None
 
 
-def _effort(frets: tuple[int, ...], fingers: tuple[int, ...]) -> float:
-    """Its weights are set so that the shapes of any chord book come first."""
+def _effort(shape: Shape) -> float:
+    """Its weights are set so that the usual shapes come first."""
+    pitches, frets, fingers = shape
     stopped = [fret for fret in frets if fret > 0] or [0]
+    span, used = max(stopped) - min(stopped), len(set(fingers) - {0})
+    effort = 0.45 * max(stopped) + 0.4 * used + 0.3 * span
+    is_barre = fingers.count(1) > 1
+    if len(frets) == len(TUNINGS["ukulele"]):
+        is_mixed = 0 in frets and max(stopped) > 4
+        return effort + 0.5 * (is_barre + (span > 2)) + 1.0 * is_mixed
     played = [string for string, fret in enumerate(frets) if fret != _MUTED]
-    damped = len(frets) - played[0] - len(played)
-    span = max(stopped) - min(stopped)
-    # Fingers on one fret, with others reaching over between them, cramp the hand.
     low = [string for string, fret in enumerate(frets) if fret == min(stopped)]
-    is_cramped = fingers.count(1) == 1 and span > 1 and low[-1] - low[0] > 1
-    # Open strings belong with the first frets, or else above all the fingers.
-    is_mixed = 0 in frets and max(stopped) > 3 and len(frets) > 4
-    return (
-        0.45 * max(stopped)
-        + 0.4 * len(set(fingers) - {0})
-        + 0.3 * span
-        + 2.0 * (span > 2)
-        + 0.9 * played[0]
-        + 2.0 * damped
-        + 0.5 * (fingers.count(1) > 1)
-        + 3.0 * is_cramped
-        + 3.0 * is_mixed
+    is_full, is_high_on_top = used == 4 and 0 in frets, max(stopped) in frets[-2:]
+    drawbacks = (
+        (0.9, played[0]),  # a thin sound
+        (1.0, pitches[1] - pitches[0] < 3),  # a muddy one
+        (1.45, is_barre),
+        (1.5, len(frets) - played[0] - len(played)),  # strings to damp
+        (1.0, _MUTED in frets[played[0] : played[-1]]),
+        (2.5, span > 2),
+        (4.0, 0 in frets and max(stopped) > 3),
+        # The hand is cramped, must reach over its first finger, or must arch over open strings.
+        (3.0, not is_barre and span > 1 and low[-1] - low[0] > 1),
+        (1.5, frets[played[0]] > min(stopped) + 1 and (is_barre or is_high_on_top)),
+        (2.5, is_full and frets[0] > 0 and (is_high_on_top or frets[0] == min(stopped))),
     )
+    return effort + sum(cost * count for cost, count in drawbacks)
 
 
 def easiest_capo(triads: Iterable[str], instrument: str) -> int:

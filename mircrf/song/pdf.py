@@ -17,12 +17,14 @@ from mircrf.music.chord_symbol import symbol_parts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.font_manager import FontEntry
 
 _WIDTH, _HEIGHT = 595, 842  # A4; the margins let it print on US Letter too
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 543, 42, 50
 # Bars to a line and the size of a chord's name, from the most comfortable to the most compact.
 _LAYOUTS = ((4, 18.0), (4, 16.0), (4, 14.0), (4, 12.5), (8, 14.0), (8, 12.5), (8, 11.0))
 _INK, _FAINT, _ACCENT = "#16181d", "#7d838e", "#1f5fa8"
+_PRESSED = "#f08c1e"  # which shows on black keys and on white
 _FONT = "DejaVu Sans"
 _HEADING, _WORDS = 10.0, 8.0
 _SIGNS = str.maketrans("b#", "♭♯")
@@ -70,12 +72,14 @@ class _Row(NamedTuple):
 
 
 def chart_pdf(chart: Chart) -> bytes:
+    from matplotlib import rc_context
     from matplotlib.backends.backend_pdf import PdfPages
     from matplotlib.figure import Figure
 
     about = {"Title": printable(chart.title), "Creator": "mircrf", "CreationDate": None}
-    with styled():
-        fonts = _fonts_for(chart)
+    fonts = _fonts_for(chart)
+    # Outlines (type 3) can be taken from any font, but only TrueType can be embedded as it is.
+    with styled(), rc_context({"pdf.fonttype": 42 if fonts == (_FONT,) else 3}):
         pages = _best_pages(chart, fonts)
         with PdfPages(buffer := io.BytesIO(), metadata=about) as document:
             for number, rows in enumerate(pages, start=1):
@@ -132,8 +136,8 @@ class _Layout:
     def rows(self) -> Iterator[_Row]:
         yield _Row(70 if self._chart.artist else 54, self._title)
         shapes = list(self._chart.shapes.items())
-        for first in range(0, len(shapes), count := 9 if shapes and shapes[0][1].frets else 6):
-            height: float = 68 if count == 9 else 50
+        for first in range(0, len(shapes), count := 10 if shapes and shapes[0][1].frets else 6):
+            height: float = 66 if shapes[0][1].frets else 50
             yield _Row(height, partial(self._diagrams, shapes[first : first + count], count))
         for block in self._chart.blocks(self._per_line):
             if block.section or remark(self._chart, block):
@@ -174,7 +178,7 @@ class _Layout:
 
     def _line(self, block: Block, line: Line, pen: _Pen, top: float) -> None:
         bars, height = self._chart.bars, self._bar_height
-        number = str(bars[line.first].number)
+        number = str(bars[line.first].number or "")
         pen.text(_LEFT - 6, top + height / 2 + 2.5, number, 7, color=_FAINT, ha="right")
         x = float(_LEFT)
         for index in range(line.first, line.stop):
@@ -209,14 +213,14 @@ class _Layout:
             pen.dot(x + 6 * side, top + share * self._bar_height, 2.4)
 
     def _chords(self, pen: _Pen, bar: ChartBar, start: float, end: float, y: float) -> None:
-        """Each at its beat if there is room. Where there are several, strokes count the beats."""
+        """Each at its beat if there is room. Dots count the beats of an uneven bar."""
         chart, count = self._chart, len(bar.chords)
         names = {n: _pieces(bar.chords[n], bar, chart.numbers) for n in bar.changes}
-        is_counted = len(names) > 1 or bar.missing > 0
+        is_counted = bar.missing > 0 or bar.changes not in ([0], [0, count / 2])
         widths = [
             sum(self._width(text, bold) * scale for text, scale, _, bold in names[n]) + 0.25
             if n in names
-            else 0.42 * is_counted
+            else 0.36 * is_counted
             for n in range(count)
         ]
         size = min(self._size, (end - start) / sum(widths))
@@ -228,9 +232,7 @@ class _Layout:
                 colour = _FAINT if bar.chords[beat] == NO_CHORD else _INK
                 self._name(pen, x, y, names[beat], size, colour)
             elif is_counted:
-                pen.line(
-                    x + 0.05 * size, y - 0.1 * size, 0.2 * size, -0.45 * size, 0.9, color=_FAINT
-                )
+                pen.dot(x + 0.1 * size, y - 0.3 * size, 0.14 * size, color=_FAINT)
             x += size * widths[beat]
 
     def _name(
@@ -279,7 +281,9 @@ def _pieces(label: str, bar: ChartBar | None = None, numbers: str | None = None)
     if label == NO_CHORD:
         return [_Piece(root, 0.68, bold=False)]
     minor = "m" * (quality.startswith("m") and not quality.startswith("maj"))
-    pieces = [_Piece(c, 0.8, 0.18) if c in "♭♯" else _Piece(c, 1.0) for c in root.translate(_SIGNS)]
+    pieces = [
+        _Piece(c, 0.92, 0.14) if c in "♭♯" else _Piece(c, 1.0) for c in root.translate(_SIGNS)
+    ]
     pieces += [
         _Piece(minor, 0.82),
         _Piece(quality.removeprefix(minor).translate(_SIGNS), 0.6, 0.3),
@@ -326,19 +330,14 @@ def _keyboard(pen: _Pen, x: float, top: float, shape: Shape) -> None:
         else:
             whites += 1
         if pitch in shape.pitches:
-            place = (
-                (x + whites * width, top + 12)
-                if is_black
-                else (x + (whites - 0.5) * width, top + 21.5)
-            )
-            pen.dot(*place, 5, color="white") if is_black else None
-            pen.dot(*place, 3.8, color=_ACCENT)
+            middle, y = x + (whites - 0.5 * (not is_black)) * width, top + (12 if is_black else 21)
+            pen.dot(middle, y, 4.6, color=_PRESSED)
 
 
 def _font(families: tuple[str, ...], size: float, bold: bool) -> Any:
     from matplotlib.font_manager import FontProperties
 
-    return FontProperties(list(families), size=size, weight="bold" if bold else "normal")
+    return FontProperties(family=list(families), size=size, weight="bold" if bold else "normal")
 
 
 @lru_cache(maxsize=4096)
@@ -352,24 +351,24 @@ def _measured(families: tuple[str, ...], text: str, bold: bool) -> float:
 
 def _fonts_for(chart: Chart) -> tuple[str, ...]:
     """Ours, and then installed ones for the scripts that it lacks."""
-    from matplotlib import font_manager
+    from matplotlib.font_manager import fontManager, get_font
 
     texts = [chart.title, chart.artist, *(b.section + "".join(b.words) for b in chart.bars)]
     wanted = {ord(c) for c in "".join(texts) if c.isprintable() and not c.isascii()}
-    installed = sorted(
-        font_manager.fontManager.ttflist, key=lambda f: ("Sans" not in f.name, f.name)
-    )
     families = [_FONT]
-    for family in dict.fromkeys([_FONT, *(font.name for font in installed)]):
+    for entry in sorted(fontManager.ttflist, key=_preference):
         # Matplotlib's last resort has a box for every character, and pictures cannot be embedded.
-        if wanted and not family.startswith("Last Resort") and "Color" not in family:
-            with suppress(OSError, RuntimeError, ValueError):
-                font = font_manager.get_font(font_manager.findfont(_font((family,), 10, False)))
-                if font.scalable and (found := wanted & font.get_charmap().keys()):
+        if wanted and not entry.name.startswith("Last Resort") and "Color" not in entry.name:
+            with suppress(OSError, RuntimeError):
+                if found := wanted & get_font(entry.fname).get_charmap().keys():
                     wanted -= found
-                    families.append(family)
+                    families.append(entry.name)
     if wanted:
         examples = "".join(map(chr, sorted(wanted)[:5]))
         message = f"no installed font has {examples!r}, so boxes stand for such characters"
         warnings.warn(message, MircrfWarning, stacklevel=2)
     return tuple(dict.fromkeys(families))
+
+
+def _preference(entry: "FontEntry") -> tuple[bool, bool, bool, str]:
+    return entry.name != _FONT, entry.style != "normal", "Sans" not in entry.name, entry.name

@@ -94,6 +94,7 @@ def test_refuses_in_one_line_and_changes_nothing(cli, songs, arguments, cause):
     [
         (["--help"], {"numba", "librosa", "numpy"}),
         (["chords", str(DEMO)], {"numba", "librosa", "scipy", "torch", "sklearn"}),
+        ([str(DEMO)], {"numba", "librosa", "scipy", "torch", "sklearn", "matplotlib", "mido"}),
     ],
 )
 def test_start_up_leaves_slow_libraries_alone(arguments, unwanted):
@@ -110,6 +111,6 @@ def test_changes_on_beats_and_a_sheet_in_bars(cli, tmp_path):
     assert len(changes) >= 9
     assert set(changes) <= beats
     cli("chords", DEMO, "-o", tmp_path / "demo.txt")
-    assert "| F . . . | C/E . . . | Dm . . . |" in " ".join(
+    assert "1 | F . . . | C/E . . . | Dm . . . |" in " ".join(
         (tmp_path / "demo.txt").read_text().split()
     )

@@ -54,9 +54,9 @@ _FOREIGN = (
     ),
     (
         "a recording",
-        "wav flac mp3 ogg opus m4a aiff",
+        "wav flac mp3 ogg opus m4a aiff aif aac wma mp4 mkv webm mov",
         rb"^(RIFF.{,4}WAVE|fLaC|OggS|ID3)",
-        "`mircrf chords` finds its chords",
+        "`mircrf chords` finds its chords, and `mircrf align` takes it before the score",
     ),
 )
 
