@@ -1,12 +1,15 @@
 """The arguments and options that commands share."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from mircrf.console.batch import Task, run_batch
 from mircrf.errors import InputError
 
 Files = Annotated[
@@ -83,6 +86,47 @@ def for_one_recording(files: Sequence[Path] | None, **options: object) -> bool:
 
 def format_option(names: str) -> Any:
     return typer.Option("--format", metavar="NAME", help=f"{names}.")
+
+
+class Batch(NamedTuple):
+    """The options of every task's command."""
+
+    output: str | None
+    format_name: str | None
+    plot: str | None
+    jobs: int
+    scheduler: str | None
+
+    def run(self, task: Task[Any], files: Sequence[Path] | None, *also_read: Path | None) -> None:
+        run_batch(task, files, also_read=also_read, **self._asdict())
+
+
+def batch_command(formats: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command those options. It gets them first, as a `Batch`; its own are keyword-only."""
+
+    def option(name: str, annotation: Any, default: Any = None) -> Parameter:
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        @wraps(function)
+        def command(**given: Any) -> None:
+            function(Batch(*map(given.pop, Batch._fields)), **given)
+
+        _, *own = signature(function).parameters.values()
+        parameters = [
+            *(one for one in own if one.kind != one.KEYWORD_ONLY),
+            option("output", Output),
+            option("format_name", Annotated[str | None, format_option(formats)]),
+            option("plot", Plot),
+            *(one for one in own if one.kind == one.KEYWORD_ONLY),
+            option("jobs", Jobs, 1),
+            option("scheduler", Scheduler),
+        ]
+        command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        return command
+
+    return decorate
 
 
 def own_model(model: Path | None, task: str) -> Path:

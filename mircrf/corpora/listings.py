@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,21 @@ from mircrf.corpora.download import Download, read_packed_text
 from mircrf.corpora.items import File, Item
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.audio import AUDIO_SUFFIXES
-from mircrf.io.ratings import DIMENSIONS, rating_table, ratings_in
-from mircrf.io.tables import FILE_COLUMNS, Row, Table, find_table, key_of
+from mircrf.io.tables import (
+    FILE_COLUMNS,
+    TIME_COLUMNS,
+    Row,
+    Table,
+    find_table,
+    key_of,
+    unnamed_table,
+)
 from mircrf.io.text import read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 GROUP_COLUMNS = ("group", "artist")
+DIMENSIONS = ("valence", "arousal")
+_RATING_COLUMNS = [(name, f"{name}mean", f"mean{name}") for name in DIMENSIONS]
 _LIST_COLUMNS = ("tags", "tag", "labels", "label")
 _YES = re.compile(r"1([.,]0+)?(e[-+]?0+)?|x|y|yes|true|\N{CHECK MARK}", re.IGNORECASE)
 _NO = re.compile(r"0([.,]0+)?(e[-+]?0+)?|-|n|no|false", re.IGNORECASE)
@@ -194,6 +204,41 @@ def arff(path: Path) -> list[Item]:
         files = {"features": File.holding(stem, values[~mask]), "tags": File.holding(stem, tags)}
         clips.append(Item(f"{stem}/{number}", files))
     return clips
+
+
+class Ratings(NamedTuple):
+    times: np.ndarray  # (ratings,) in order
+    values: np.ndarray  # (ratings, `DIMENSIONS`)
+
+
+def rating_table(text: str, name: str) -> Table:
+    """Without a header, the columns are time, valence and arousal."""
+    table = find_table(text, name, lambda header: header.names_all(TIME_COLUMNS, *_RATING_COLUMNS))
+    if table is None:
+        table = unnamed_table(text, name, 3)
+        # A header of other names may mean another order.
+        if table.header.cells or not table.rows or len(table.rows[0].cells) != 3:
+            raise InputError(f"{name}: no line is a header, such as: time,valence,arousal")
+        table = Table(Row(name, ["time", *DIMENSIONS]), table.rows)
+    table.check_widths()
+    return table
+
+
+def ratings_in(table: Table, rows: Sequence[Row]) -> Ratings:
+    """Ratings of one moment, as by several listeners, are averaged. Blank ones are left out."""
+    time, columns = table.time_column(TIME_COLUMNS), list(map(table.column, _RATING_COLUMNS))
+    times, values = [], []
+    for row, seconds in zip(rows, Table(table.header, list(rows)).seconds(time), strict=True):
+        if seconds < 0:
+            raise InputError(f"{row.place}: expected a time from 0 on, not {row(time)!r}")
+        if any(row(column) for column in columns):
+            times.append(seconds)
+            values.append(list(map(row.number, columns, DIMENSIONS)))
+    if not times:
+        raise InputError(f"{(*rows, table.header)[0].place}: there are no ratings")
+    distinct, which = np.unique(times, return_inverse=True)
+    sums = [np.bincount(which, column) for column in np.transpose(values)]
+    return Ratings(distinct, np.transpose(sums / np.bincount(which)))
 
 
 def rated(download: Download, labels: Path | None, group: str | None) -> list[Item]:

@@ -71,11 +71,6 @@ def content_digest(value: Any) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def digest_of(*contents: bytes) -> str:
-    parts = b"".join(hashlib.sha256(content).digest() for content in contents)
-    return hashlib.sha256(parts).hexdigest()[:32]
-
-
 def _file_digest(path: Path) -> str:
     try:
         with path.open("rb") as stream:

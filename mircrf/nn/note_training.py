@@ -24,10 +24,10 @@ logger = logging.getLogger("mircrf")
 
 @dataclass(frozen=True)
 class NetworkSettings:
-    widths: tuple[int, ...] = (48, 24)
-    points_per_second: int = 100
-    max_iter: int = 300
-    l2: float = 3.0
+    widths: tuple[int, ...] = (48, 24)  # of the note network's hidden layers
+    points_per_second: int = 100  # pairs of a frame and a pitch that it is fitted on
+    max_iter: int = 300  # of its L-BFGS
+    l2: float = 3.0  # the penalty on its weights
 
     def __post_init__(self) -> None:
         if not (all(self.widths) and self.points_per_second and self.max_iter):

@@ -25,9 +25,9 @@ _INTERVALS = (np.arange(12)[:, None] - np.arange(12)) % 12
 
 @dataclass(frozen=True)
 class NetworkSettings:
-    channels: int = 48
-    learning_rate: float = 0.005
-    weight_decay: float = 0.05
+    channels: int = 48  # the network's width
+    learning_rate: float = 0.005  # of the Muon optimiser
+    weight_decay: float = 0.05  # of the same
 
     def __post_init__(self) -> None:
         if not (self.channels and self.learning_rate):

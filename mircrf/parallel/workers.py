@@ -16,7 +16,6 @@ import cloudpickle
 from mircrf.errors import InputError, MircrfError
 from mircrf.parallel.remote import Reply, Request
 
-Mapper = Callable[[Callable[..., Any], Sequence[Any]], Iterator[Any]]
 _IN_FLIGHT = 2  # for each worker, so that none waits for its next item
 _MOST_AHEAD = 16  # results for each worker that may wait for a slow item before them
 _ATTEMPTS = 2

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mircrf import InputError, MircrfWarning
+from mircrf.corpora.listings import rating_table, ratings_in
 from mircrf.corpora.registry import (
     Use,
     usable_items,
 )
-from mircrf.io.ratings import rating_table, ratings_in
 
 EXPECTED = [[1.5, -0.25, 0.5], [62, 0.75, 1]]
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from mircrf import InputError, track_emotion
+from mircrf.corpora.listings import rating_table, ratings_in
 from mircrf.experiments.run import run_recipe
 from mircrf.features.mood import COLUMNS, HARMONY_COLUMNS, mood_frames
-from mircrf.io.ratings import rating_table, ratings_in
 from mircrf.synthesis.sines import PIANO, synthesise
 from mircrf.synthesis.songs import RATE, bar_of
 from mircrf.tasks.emotion.study import train

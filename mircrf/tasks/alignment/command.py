@@ -5,22 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Task, run_batch
-from mircrf.console.options import (
-    Jobs,
-    Model,
-    Output,
-    Plot,
-    Scheduler,
-    format_option,
-)
+from mircrf.console.batch import Task
+from mircrf.console.options import Batch, Model, batch_command
 from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
     from mircrf.tasks.alignment.result import Alignment
 
 
+@batch_command("csv, json, jams, audacity, sonic-visualiser, midi or tempo")
 def command(
+    batch: Batch,
     audio: Annotated[
         Path,
         typer.Argument(
@@ -31,11 +26,7 @@ def command(
     score: Annotated[
         Path, typer.Argument(readable=False, help="MusicXML, .mxl, MEI, MIDI, kern or ABC.")
     ],
-    output: Output = None,
-    format_name: Annotated[
-        str | None, format_option("csv, json, jams, audacity, sonic-visualiser, midi or tempo")
-    ] = None,
-    plot: Plot = None,
+    *,
     transposition: Annotated[
         int | None,
         typer.Option(
@@ -43,8 +34,6 @@ def command(
         ),
     ] = None,
     model: Model = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
 ) -> None:
     """Find when each note of a score is played in a recording, repeats and all."""
     from mircrf.tasks.alignment.analysis import Aligner
@@ -52,16 +41,7 @@ def command(
 
     aligner = Aligner(score, transposition=transposition, model=model)
     task = Task("Aligning", ALIGNMENT_FORMATS, lambda path, _: aligner.align(path), _show)
-    run_batch(
-        task,
-        [audio],
-        output,
-        format_name,
-        also_read=[score, model],
-        plot=plot,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
+    batch.run(task, [audio], score, model)
 
 
 def _show(alignment: "Alignment") -> None:

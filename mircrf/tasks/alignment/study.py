@@ -85,7 +85,7 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class TrainerSettings:
-    type: Literal["lbfgs", "cg"] = "lbfgs"
+    type: Literal["lbfgs", "cg"] = "lbfgs"  # the optimiser
     max_iter: int = 60  # for each CRF
 
 

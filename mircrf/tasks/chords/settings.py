@@ -32,7 +32,7 @@ class Source(settings.Source):
     layout: Layout = "folder"
     labels: str | None = None  # a CSV of id,start,end,label, in place of labels beside the audio
     realign: bool = False  # move training labels by up to 0.5 s, to where they fit the chroma
-    render: Render | None = None
+    render: Render | None = None  # for corpora of notes
 
     def __post_init__(self) -> None:
         has_notes = self.layout in ("pop909", "when_in_rome")
@@ -44,7 +44,7 @@ class Source(settings.Source):
 
 @dataclass(frozen=True)
 class Features:
-    type: Literal["chroma", "learned"] = "chroma"
+    type: Literal["chroma", "learned"] = "chroma"  # "learned" needs `networks`
     networks: tuple[NetworkSettings, ...] = ()  # for learned features; their outputs are averaged
     functions: tuple[str, ...] = ()  # your own feature functions, each as "module:name"
 

@@ -38,14 +38,12 @@ class Example:
 
 @dataclass(frozen=True)
 class NetworkSettings:
-    """`mix` gives each corpus its share of the excerpts that the network is fitted on."""
-
-    mix: dict[str, float]
-    spectrum: bool = False
-    channels: int = 48
-    steps: int = 4000
-    learning_rate: float = 0.006
-    weight_decay: float = 0.05
+    mix: dict[str, float]  # each corpus's share of the training excerpts, by name
+    spectrum: bool = False  # hear the spectrum as well as chroma, where a corpus has audio
+    channels: int = 48  # the width, for each of the twelve roots
+    steps: int = 4000  # of twelve 18-second excerpts each
+    learning_rate: float = 0.006  # of the Muon optimiser
+    weight_decay: float = 0.05  # of the same
 
     def __post_init__(self) -> None:
         if not (sum(self.mix.values()) and self.channels and self.steps):
@@ -54,27 +52,24 @@ class NetworkSettings:
 
 @dataclass(frozen=True)
 class ModelSettings:
-    type: Literal["chain"] = "chain"
-    vocabulary: Literal["majmin", "sevenths", "full"] = "full"
+    type: Literal["chain"] = "chain"  # a linear-chain CRF
+    vocabulary: Literal["majmin", "sevenths", "full"] = "full"  # 25, 61 or 361 states
     l2: float = 10.0  # the pull towards the starting weights
     adapt: bool = False  # start from the CRF of `evaluation.model`, and keep all else of it
 
 
 @dataclass(frozen=True)
 class TrainerSettings:
-    """With `max_minutes`, the CRF sees random excerpts of that total length; with `data`, only
-    the corpora of those names.
-
-    It is told the label of one frame in `label_every`, and sums the others out. With 1, it learns
-    whole paths; a mistake that lasts then counts once per frame, which teaches it to distrust its
-    features and to miss short chords. Labels a chord apart fit each frame's marginal instead.
+    """Told the label of every frame, the CRF learns whole paths. A mistake that lasts then counts
+    once per frame, which teaches it to distrust its features and to miss short chords. Labels a
+    chord apart fit each frame's marginal instead.
     """
 
-    type: Literal["lbfgs"] = "lbfgs"
-    max_iter: int = 60
-    max_minutes: float | None = None
-    label_every: int = 16
-    data: tuple[str, ...] | None = None
+    type: Literal["lbfgs"] = "lbfgs"  # the optimiser
+    max_iter: int = 60  # `diagnostics.converged` in the results says whether it was enough
+    max_minutes: float | None = None  # train on random excerpts of this total length
+    label_every: int = 16  # label one frame in this many, and sum the others out
+    data: tuple[str, ...] | None = None  # the corpora that the CRF is fitted on; baselines use all
 
     def __post_init__(self) -> None:
         if 0 in (self.max_iter, self.max_minutes, self.label_every):

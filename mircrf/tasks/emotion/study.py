@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from mircrf.corpora.listings import DIMENSIONS, Ratings
 from mircrf.errors import InputError
 from mircrf.experiments import settings
 from mircrf.experiments.clips import ClipSource, ClipStudy, train_on_clips
@@ -19,7 +20,6 @@ from mircrf.experiments.statistics import pseudo_values
 from mircrf.experiments.study import Case, Findings, Predictor, System, Track, Training
 from mircrf.features.mood import HARMONY_COLUMNS
 from mircrf.io.plugins import Plugin
-from mircrf.io.ratings import DIMENSIONS, Ratings
 from mircrf.parallel.workers import Workers
 from mircrf.tasks.emotion.model import (
     SMOOTHERS,

@@ -5,22 +5,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Task, run_batch
-from mircrf.console.options import (
-    Jobs,
-    Model,
-    Output,
-    Plot,
-    Scheduler,
-    format_option,
-)
+from mircrf.console.batch import Task
+from mircrf.console.options import Batch, Model, batch_command
 from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
     from mircrf.tasks.harmony.result import Harmony
 
 
+@batch_command(
+    "lab, romantext, musicxml, mxl, csv, json, jams, keys, numerals, audacity or sonic-visualiser"
+)
 def command(
+    batch: Batch,
     scores: Annotated[
         list[Path] | None,
         typer.Argument(
@@ -30,22 +27,12 @@ def command(
             help="MusicXML, .mxl, MEI, MIDI, kern or ABC; folders; or - for standard input.",
         ),
     ] = None,
-    output: Output = None,
-    format_name: Annotated[
-        str | None,
-        format_option(
-            "lab, romantext, musicxml, mxl, csv, json, jams, keys, numerals, "
-            "audacity or sonic-visualiser"
-        ),
-    ] = None,
-    plot: Plot = None,
+    *,
     without: Annotated[
         list[str] | None,
         typer.Option(metavar="PART", help="Leave out a part, by name or number. May be repeated."),
     ] = None,
     model: Model = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
 ) -> None:
     """Find the chords, local keys and Roman numerals of scores."""
     from mircrf.io.scores import SCORE_SUFFIXES
@@ -61,16 +48,7 @@ def command(
         kind="score",
         suffixes=SCORE_SUFFIXES,
     )
-    run_batch(
-        task,
-        scores,
-        output,
-        format_name,
-        also_read=[model],
-        plot=plot,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
+    batch.run(task, scores, model)
 
 
 def _show(harmony: "Harmony") -> None:

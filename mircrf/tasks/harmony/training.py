@@ -36,13 +36,11 @@ class Example:
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    """`notes` are weighed linearly. `learned` features put a network over them."""
-
-    type: Literal["notes", "learned"] = "notes"
-    channels: int = 48
-    steps: int = 2000
-    learning_rate: float = 0.006
-    weight_decay: float = 0.1
+    type: Literal["notes", "learned"] = "notes"  # weighed linearly, or by a network (PyTorch)
+    channels: int = 48  # the network's width
+    steps: int = 2000  # of its training
+    learning_rate: float = 0.006  # of the Muon optimiser
+    weight_decay: float = 0.1  # of the same
 
     def __post_init__(self) -> None:
         if min(self.channels, self.steps) < 1 or not self.learning_rate:
@@ -51,11 +49,11 @@ class FeatureSettings:
 
 @dataclass(frozen=True)
 class TrainerSettings:
-    """For the CRFs and the maximum-entropy models. `max_frames` bounds what each is fitted on."""
+    """For the CRFs and the maximum-entropy models."""
 
-    l2: float = 3.0
-    max_iter: int = 40
-    max_frames: int = 12_000
+    l2: float = 3.0  # the penalty on the weights
+    max_iter: int = 40  # of L-BFGS
+    max_frames: int = 12_000  # the most that each is fitted on
 
     def __post_init__(self) -> None:
         if min(self.max_iter, self.max_frames) < 1:

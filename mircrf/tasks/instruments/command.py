@@ -6,18 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Task, run_batch
+from mircrf.console.batch import Task
 from mircrf.console.messages import say
-from mircrf.console.options import (
-    Files,
-    Jobs,
-    Model,
-    NewModel,
-    Output,
-    Plot,
-    Scheduler,
-    format_option,
-)
+from mircrf.console.options import Batch, Files, Jobs, Model, NewModel, batch_command
 from mircrf.console.tables import clock, print_table
 from mircrf.console.training import train_and_report
 
@@ -27,17 +18,8 @@ if TYPE_CHECKING:
 _WORTH_SHOWING = 0.1  # the least probability of a runner-up in the table
 
 
-def command(
-    files: Files = None,
-    output: Output = None,
-    format_name: Annotated[
-        str | None, format_option("lab, csv, json, jams, audacity or sonic-visualiser")
-    ] = None,
-    plot: Plot = None,
-    model: Model = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-) -> None:
+@batch_command("lab, csv, json, jams, audacity or sonic-visualiser")
+def command(batch: Batch, files: Files = None, *, model: Model = None) -> None:
     """Tell which instrument plays when, in recordings of one at a time."""
     from mircrf.tasks.instruments.analysis import classify
     from mircrf.tasks.instruments.model import load_model
@@ -51,16 +33,7 @@ def command(
         return result
 
     task = Task("Classifying", INSTRUMENT_FORMATS, analyse, _show)
-    run_batch(
-        task,
-        files,
-        output,
-        format_name,
-        also_read=[model],
-        plot=plot,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
+    batch.run(task, files, model)
 
 
 def _show(instruments: "Instruments") -> None:

@@ -16,7 +16,7 @@ class Source(settings.Source):
     name: str = "solos"
     layout: Literal["folder", "sources", "medley_solos_db", "irmas"] = "folder"
     instruments: tuple[str, ...] = ()  # keep only these
-    group_by: Literal["source", "recording"] = "source"
+    group_by: Literal["source", "recording"] = "source"  # what a fold keeps together
     together: tuple[tuple[str, ...], ...] = ()  # lists of sources that count as one
 
 
@@ -30,7 +30,7 @@ class NetworkStages(NetworkSettings):
 class FeatureSettings:
     timbre: bool = True  # the classic features
     shipped_networks: bool = False  # those of the shipped model, as they are
-    networks: tuple[NetworkStages, ...] = ()
+    networks: tuple[NetworkStages, ...] = ()  # to be trained, which needs PyTorch
 
     def __post_init__(self) -> None:
         if not (self.timbre or self.shipped_networks or self.networks):

@@ -25,12 +25,12 @@ class Example:
 
 @dataclass(frozen=True)
 class ModelSettings:
-    hidden_states: int = 3
-    magnitudes: bool = True
-    l2: float = 10.0
-    segments: int = 400  # of each instrument
-    max_iter: int = 200
-    starts: int = 1
+    hidden_states: int = 3  # of the hidden CRF, for each instrument
+    magnitudes: bool = True  # also observe each feature's size, which gives a state a spread
+    l2: float = 10.0  # the penalty on the weights
+    segments: int = 400  # seconds of each instrument that every system is fitted on
+    max_iter: int = 200  # of L-BFGS
+    starts: int = 1  # random starts, of which the best is kept
 
     def __post_init__(self) -> None:
         if not (self.hidden_states and self.segments and self.max_iter and self.starts):

@@ -6,17 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mircrf.console.batch import Task, run_batch
+from mircrf.console.batch import Task
 from mircrf.console.options import (
+    Batch,
     Files,
     Jobs,
     Labels,
     Model,
     NewModel,
-    Output,
-    Plot,
-    Scheduler,
-    format_option,
+    batch_command,
     own_model,
 )
 from mircrf.console.tables import print_table
@@ -26,15 +24,8 @@ if TYPE_CHECKING:
     from mircrf import Tags
 
 
-def command(
-    files: Files = None,
-    model: Model = None,
-    output: Output = None,
-    format_name: Annotated[str | None, format_option("csv, json or jams")] = None,
-    plot: Plot = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-) -> None:
+@batch_command("csv, json or jams")
+def command(batch: Batch, files: Files = None, *, model: Model = None) -> None:
     """Tag recordings, with a model of your own tags."""
     from mircrf.tasks.tags.analysis import tag_with
     from mircrf.tasks.tags.model import load_model
@@ -42,16 +33,7 @@ def command(
 
     loaded = load_model(own_model(model, "tags"))
     task = Task("Tagging", TAG_FORMATS, lambda path, _: tag_with(loaded, path), _show)
-    run_batch(
-        task,
-        files,
-        output,
-        format_name,
-        also_read=[model],
-        plot=plot,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
+    batch.run(task, files, model)
 
 
 def _show(tags: "Tags") -> None:

@@ -5,15 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mircrf.console.batch import Task, refuse_overwriting, run_batch
-from mircrf.console.options import (
-    Jobs,
-    Model,
-    Output,
-    Plot,
-    Scheduler,
-    format_option,
-)
+from mircrf.console.batch import Task, refuse_overwriting
+from mircrf.console.options import Batch, Model, batch_command
 
 if TYPE_CHECKING:
     from mircrf import HarmonyTree
@@ -21,7 +14,9 @@ if TYPE_CHECKING:
 _TYPED_STEM = "progression"
 
 
+@batch_command("text, brackets, csv or json")
 def command(
+    batch: Batch,
     chords: Annotated[
         list[str],
         typer.Argument(
@@ -30,12 +25,8 @@ def command(
             help='Such as "Dm7 G7 | Cmaj7"; or .lab files, lead sheets, folders or - (stdin).',
         ),
     ],
-    output: Output = None,
-    format_name: Annotated[str | None, format_option("text, brackets, csv or json")] = None,
-    plot: Plot = None,
+    *,
     model: Model = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
 ) -> None:
     """Show which chords of a progression lead to which, as a tree."""
     from mircrf.tasks.trees.analysis import names_a_file, parse_with
@@ -44,42 +35,26 @@ def command(
 
     loaded = load_model(model)
     if chords != ["-"] and not any(map(names_a_file, chords)):
-        _deliver(parse_with(loaded, " ".join(chords)), output, format_name, plot, model)
+        _deliver(parse_with(loaded, " ".join(chords)), batch, model)
         return
     task: Task[Any] = Task(
         "Parsing", TREE_FORMATS, lambda path, _: parse_with(loaded, path), print, "chord", (".lab",)
     )
-    files = list(map(Path, chords))
-    run_batch(
-        task,
-        files,
-        output,
-        format_name,
-        also_read=[model],
-        plot=plot,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
+    batch.run(task, list(map(Path, chords)), model)
 
 
-def _deliver(
-    tree: "HarmonyTree",
-    output: str | None,
-    format_name: str | None,
-    plot: str | None,
-    model: Path | None,
-) -> None:
+def _deliver(tree: "HarmonyTree", batch: Batch, model: Path | None) -> None:
     """What `run_batch` does, for chords that come from no file."""
     from mircrf.io.figures import check_figure_path
     from mircrf.tasks.trees.formats import TREE_FORMATS
 
-    default = TREE_FORMATS.choose(format_name)
-    target = None if output == "-" else _target(output, TREE_FORMATS.suffix(default))
-    if picture := _target(plot, ".png"):
+    default = TREE_FORMATS.choose(batch.format_name)
+    target = None if batch.output == "-" else _target(batch.output, TREE_FORMATS.suffix(default))
+    if picture := _target(batch.plot, ".png"):
         check_figure_path(picture)
     refuse_overwriting([target, picture], [model])
     if target:
-        tree.save(target, format=format_name)
+        tree.save(target, format=batch.format_name)
     else:
         typer.echo(TREE_FORMATS.encode(default, tree), nl=False)
     if picture:
