@@ -19,6 +19,7 @@ from tests.sounds import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::mircrf.MircrfWarning")
 OWN = "tests.experiments.own_code"
+A_SONG_A_BAND = "data.1.exclude=[g02,g04,g06,g08,g10,g12,g14,g16]"
 
 
 class Task(NamedTuple):
@@ -35,8 +36,23 @@ class Task(NamedTuple):
 
 
 TASKS = {
-    "chords": Task("train=0.5", "hmm", "trainer.max_iter=2", ".lab", ".lab", "ByFrame", "loudness"),
-    "beats": Task("train=0.5", "peaks", "trainer.max_iter=1", ".beats", ".beats.txt", "metronome"),
+    "chords": Task(
+        "train=0.5",
+        "hmm",
+        f"trainer.max_iter=2 {A_SONG_A_BAND}",
+        ".lab",
+        ".lab",
+        "ByFrame",
+        "loudness",
+    ),
+    "beats": Task(
+        "train=0.5",
+        "peaks",
+        f"trainer.max_iter=1 {A_SONG_A_BAND}",
+        ".beats",
+        ".beats.txt",
+        "metronome",
+    ),
     "alignment": Task(
         "pretrain=0.125, train=0.5",
         "dtw",
