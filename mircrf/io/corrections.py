@@ -53,17 +53,14 @@ class Corrections:
         except (ValueError, RecursionError):
             with json_document(text, name, "corrections"):  # for its error
                 return None
-        is_ours = isinstance(record, dict) and "annotations" not in record
-        if (
-            not is_ours
-            or record.get("task", "corrections") != "corrections"
-            or "segments" in record
-        ):
+        if not isinstance(record, dict) or record.keys() & {"annotations", "segments"}:
             return None
-        return cls._checked(record, name)
+        return None if record.get("task") == "beats" else cls._checked(record, name)
 
     @classmethod
     def _checked(cls, record: Mapping[str, Any], name: str) -> "Corrections":
+        if (task := record.get("task", "corrections")) != "corrections":
+            raise InputError(f"{name}: its task is {task!r:.40}, not 'corrections'")
         version = record.get("format_version", FORMAT_VERSION)
         if version != FORMAT_VERSION:
             cause = "written by a newer mircrf; upgrade to read it"
@@ -78,7 +75,7 @@ class Corrections:
             "chords": lambda items: _segments(items, to_harte),
             "downbeats": lambda times: tuple(sorted(set(map(_seconds, _listed(times))))),
             "bpm": lambda value: float(_typed(value, Real, "a number")),
-            "meter": lambda value: _typed(value, int | str, "a number of beats"),
+            "meter": _meter,
             "key": lambda value: _typed(value, str, 'a name such as "A minor"'),
             "sections": lambda items: _segments(items, str.strip),
         }
@@ -113,6 +110,13 @@ def _typed(value: Any, kind: Any, wanted: str) -> Any:
     if isinstance(value, bool) or not isinstance(value, kind):
         raise InputError(f"expected {wanted}, not {value!r:.60}")
     return value
+
+
+def _meter(value: Any) -> int | str:
+    is_whole = (
+        _typed(value, Real | str, "a number of beats") in range(100) or str(value).isdecimal()
+    )
+    return int(value) if is_whole else value
 
 
 def _listed(items: Any) -> list[Any]:

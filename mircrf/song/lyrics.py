@@ -14,7 +14,7 @@ from mircrf.storage.atomic import PathLike
 Word = tuple[float, str]  # when it starts, and its text with any space after it
 
 _TIME = r"\s*(\d{1,3}):(\d{1,2})(?:[.,:](\d{1,6}))?\s*"
-_LINE_TIME, _WORD_TIME = re.compile(rf"\s*\[{_TIME}\]"), re.compile(rf"<{_TIME}>")
+_LINE_TIME, _WORD_TIME = re.compile(rf"\s*\[{_TIME}\]"), re.compile(rf"[<\[]{_TIME}[>\]]")
 _OFFSET = re.compile(r"\[\s*offset\s*:\s*([-+]?\d{1,7})\s*\]", re.IGNORECASE)
 # Chinese and Japanese have no spaces, so each of their characters is a word.
 _WORD = re.compile(r"[\u3040-\u9fff][^\w\s]*\s*|[^\s\u3040-\u9fff]+\s*")
@@ -25,14 +25,14 @@ _SUNG_SHARE = 0.85  # of the time until the next line
 
 def read_lyrics(path: PathLike) -> list[Word]:
     """A word that has no time of its own gets one by its place in its line."""
-    text, lines = read_text(path), []
+    text, lines = unicodedata.normalize("NFC", read_text(path)).replace("\ufeff", ""), []
     for number, line in enumerate(text.split("\n"), start=1):
         starts = []
         while stamp := _LINE_TIME.match(line):
             starts.append(_seconds(stamp))
             line = line[stamp.end() :]
-        if re.match(r"\s*\[\s*-?\d+:", line):
-            raise InputError(f"{path}, line {number}: expected a time as in [01:23.45]")
+        if re.match(r"\s*\[\s*-?\d+:", line) or (not starts and _LINE_TIME.search(line)):
+            raise InputError(f"{path}, line {number}: expected a time such as [01:23.45] first")
         lines += [(start, start - starts[0], printable(line)) for start in starts]
     # Of lines at one time, the later ones are translations.
     by_start = {start: (delay, line) for start, delay, line in reversed(lines)}
@@ -59,7 +59,7 @@ def _letters(text: str) -> int:
 def _words(start: float, end: float, delay: float, line: str, slowest: float) -> Iterator[Word]:
     """`delay` is the time since the line was first sung, which its words' own times refer to."""
     times = [start, *(_seconds(stamp) + delay for stamp in _WORD_TIME.finditer(line)), end]
-    pieces = re.split(_WORD_TIME, unicodedata.normalize("NFC", line))[::4]
+    pieces = _WORD_TIME.split(line)[::4]
     words: list[Word] = []
     for (first, last), piece in zip(pairwise(times), pieces, strict=True):
         if words and piece[:1] == " ":

@@ -62,6 +62,7 @@ def test_a_later_pin_overrules_an_earlier_and_an_option_the_file():
     ("text", "cause"),
     [
         ('{"format_version": 2, "task": "corrections"}', "newer mircrf"),
+        ('{"task": "song", "chords": []}', "its task is 'song'"),
         ('{"downbeat": [1]}', "did you mean 'downbeats'"),
         ('{"downbeats": 1.5}', "downbeats: expected a list"),
         ('{"downbeats": [NaN]}', "from 0 to 12 hours"),

@@ -205,7 +205,11 @@ def test_a_line_may_be_sung_twice_and_is_spread_until_the_next(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("Just words\n", "no timed lyrics"), ("[00:01.0]a\n[00:2x.0]b\n", "line 2: expected a time")],
+    [
+        ("Just words\n", "no timed lyrics"),
+        ("1. [00:01.0]a\n", "line 1: expected a time"),
+        ("[00:01.0]a\n[00:2x.0]b\n", "line 2: expected a time"),
+    ],
 )
 def test_bad_lyrics_are_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
