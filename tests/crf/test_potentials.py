@@ -102,10 +102,10 @@ def test_recomputing_in_blocks_changes_nothing(monkeypatch, n_frames, spread):
 
 @pytest.mark.parametrize("spread", [1, 500])
 @pytest.mark.parametrize("seed", range(10))
-def test_one_sequence_on_a_graph_matches_the_kernels(monkeypatch, seed, spread):
+def test_numpy_on_a_graph_matches_the_kernels(monkeypatch, seed, spread):
     random = np.random.default_rng(seed)
-    states, offsets = random_graph(random), np.array([0, 1 + 4 * seed])
-    shapes = [(offsets[1], 3), len(states.kinds), (offsets[1], 4)][: 2 + seed % 2]
+    states, offsets = random_graph(random), np.array([0, 1, 2 + 4 * seed])
+    shapes = [(offsets[2], 3), len(states.kinds), (offsets[2], 4)][: 2 + seed % 2]
     scores = graph.GraphScores(*(spread * random.normal(size=shape) for shape in shapes))
     answers = []
     for in_use in (True, False):

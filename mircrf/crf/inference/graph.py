@@ -84,12 +84,13 @@ def label_marginals(
     graph: StateGraph, scores: GraphScores, offsets: np.ndarray
 ) -> tuple[np.ndarray, GraphScores]:
     """As `infer`, for a caller who reads only the marginals of labels."""
-    if len(offsets) == 2 and _suits_numpy(graph, offsets):
-        arrays, shift = _probabilities(graph, scores, offsets)
+    if _suits_numpy(graph, offsets):
+        arrays, log_z = _probabilities(graph, scores, offsets)
         marginals = np.empty(scores.unary.shape)
-        with np.errstate(all="ignore"):
-            log_z = in_numpy.graph_marginals(graph, arrays, marginals) + shift
-        if not np.isnan(log_z[0]):
+        for s, frames in enumerate(map(slice, offsets, offsets[1:])):
+            own = (arrays[0][frames], arrays[1], arrays[2][frames], *arrays[3:])
+            log_z[s] += in_numpy.graph_marginals(graph, own, marginals[frames])
+        if not np.isnan(log_z).any():
             return log_z, scores._replace(unary=marginals)
     return infer(graph, scores, offsets)
 

@@ -139,6 +139,7 @@ def viterbi(
     return np.add.reduceat(leads, offsets[:-1]), path
 
 
+@np.errstate(all="ignore")
 def graph_marginals(graph: StateGraph, scores: Arrays, out: np.ndarray) -> float:
     """Fill `out` with one sequence's marginals of labels; return log Z, or NaN if rounding matters.
 

@@ -1,6 +1,7 @@
 """What the models with a finite set of labels share."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -35,9 +36,14 @@ class DiscreteModel(LogLinearModel):
         )
 
     def _solve(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
-        totals, marginals = self._infer(self._restrict(potentials, batch), batch, best=best)
+        infer = partial(self._infer, best=True) if best else self._infer_labels
+        totals, marginals = infer(self._restrict(potentials, batch), batch)
         batch.require_possible(totals, self._CONSTRAINTS)
         return marginals
+
+    def _infer_labels(self, potentials: Any, batch: Batch) -> tuple[Any, Any]:
+        """`_infer`, or as much of it as `_posteriors` reads."""
+        return self._infer(potentials, batch)
 
     def _posteriors(self, marginals: Any, batch: Batch) -> Any:
         """The marginals of each example's labels."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mircrf.crf.inference.graph import GraphScores, infer
+from mircrf.crf.inference.graph import GraphScores, infer, label_marginals
 from mircrf.crf.inference.state_graph import StateGraph
 from mircrf.crf.models.batch import Batch
 from mircrf.crf.models.chain import ChainCRF
@@ -51,11 +51,16 @@ class HiddenCRF(HiddenStates, Classifier):
         unary = evidence.reshape(len(evidence), -1, self.n_hidden) + weights["bias"]
         return GraphScores(unary.reshape(len(unary), -1), weights["transition"].ravel())
 
-    def _infer(self, potentials: Any, batch: Batch, *, best: bool = False) -> tuple[Any, Any]:
-        # One chain for each label, side by side in a graph with no edge between them.
+    def _graph(self) -> StateGraph:
+        """One chain for each label, side by side, with no edge between them."""
         label, source, target = np.indices(self._shapes()["transition"]).reshape(3, -1)
-        graph = StateGraph(label * self.n_hidden + source, label * self.n_hidden + target)
-        return infer(graph, potentials, batch.offsets, best=best)
+        return StateGraph(label * self.n_hidden + source, label * self.n_hidden + target)
+
+    def _infer(self, potentials: Any, batch: Batch, *, best: bool = False) -> tuple[Any, Any]:
+        return infer(self._graph(), potentials, batch.offsets, best=best)
+
+    def _infer_labels(self, potentials: Any, batch: Batch) -> tuple[Any, Any]:
+        return label_marginals(self._graph(), potentials, batch.offsets)
 
     def _restrict(self, potentials: GraphScores, batch: Batch) -> GraphScores:
         if batch.targets is None:

@@ -89,11 +89,8 @@ class SparseChainCRF(frames.FrameTying, PathModel):
     def _infer(self, potentials: Any, batch: Batch, *, best: bool = False) -> tuple[Any, Any]:
         return infer(self.graph, potentials, batch.offsets, best=best)
 
-    def _solve(self, potentials: Any, batch: Batch, *, best: bool = False) -> Any:
-        scores = self._restrict(potentials, batch)
-        log_z, marginals = label_marginals(self.graph, scores, batch.offsets)
-        batch.require_possible(log_z, self._CONSTRAINTS)
-        return marginals
+    def _infer_labels(self, potentials: Any, batch: Batch) -> tuple[Any, Any]:
+        return label_marginals(self.graph, potentials, batch.offsets)
 
     def _counts(self, marginals: GraphScores, batch: Batch) -> Weights:
         counts = frames.frame_counts(marginals.unary, batch)
