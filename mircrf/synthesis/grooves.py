@@ -1,7 +1,7 @@
 """Generated songs: drums, bass, chords and a tune in one of many styles, with exact beats."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ _PROGRAMS = {
     "soft": ((32, 33, 35), (0, 0, 4, 5, 24, 25, 27, 46, 48, 49, 89), (*_SINGERS, 40, 65, 73)),
     "distorted": ((33, 34), (29, 30, 30), (*_SINGERS, 29, 30)),
     "acoustic": ((32, 33, 43, 58), (0, 3, 21, 24, 25, 25, 26, 45, 105), (*_SINGERS, 22, 40, 71)),
+    "guitar": ((24, 25), (24, 25, 25, 26), (*_SINGERS, 22, 25)),
     "jazz": ((32,), (0, 0, 0, 4, 11, 16, 24, 26), (0, 11, 26, 53, 56, 57, 59, 65, 66)),
     "electronic": (
         (33, 38, 39, 87),
@@ -70,8 +71,8 @@ _SIXTEENTHS, _NONE = "9393 9393 9393 9393", ".... .... .... ...."
 STYLES = {
     "rock": Style((85, 175), "9.2. ..41 8.5. ..2.", _BACKBEAT, "9.7. 9.7. 9.7. 9.7.",
                   "9.5. 5.7. 8.6. 5.6.", "9.4. 6.6. 5.5. 6.5.", weight=2),
-    "ballad": Style((56, 88), "9..2 ..43 7.51 ..21", ".... 9..1 .1.. 9..1", _SIXTEENTHS,
-                    "9..2 ..52 8.2. 2.32", "9.52 6.53 7.52 6.52", "soft", weight=1.5),
+    "ballad": Style((48, 90), "9..2 ..43 7.51 ..21", ".... 9..1 .1.. 9..1", _SIXTEENTHS,
+                    "9..2 ..52 8.2. 2.32", "9.52 6.53 7.52 6.52", "soft", weight=1.8),
     "metal": Style((90, 205), "9464 5464 9464 5464", _BACKBEAT, "9.4. 9.4. 9.4. 9.4.",
                    "9484 8484 8484 8484", "9373 6373 6373 6373", "distorted", weight=1.5),
     "punk": Style((150, 220), "9.2. ..2. 9.6. ..2.", _BACKBEAT, "9.4. 9.4. 9.4. 9.4.",
@@ -104,8 +105,12 @@ STYLES = {
                       "9... ..4. 8... 2.1.", "9.42 9.74 4373 8.73", "acoustic", weight=1.3),
     "shuffle": Style((80, 165), "9... 3.2. 9... 3.3.", ".... 9.1. .... 9.2.", "9.7. 9.8. 9.7. 9.8.",
                      "9.5. 9.5. 9.5. 9.5.", "6.6. 7.6. 6.6. 7.6.", swing=(0.62, 0.7), weight=1.3),
-    "slow blues": Style((50, 80), "9.1 ..5 9.1 ..4", "... 9.. ... 9..", "988 988 988 988",
+    "slow blues": Style((48, 90), "9.1 ..5 9.1 ..4", "... 9.. ... 9..", "988 988 988 988",
                         "9.4 7.5 9.4 734", "845 755 745 755"),
+    "country blues": Style((72, 135), "... ... ... ...", "... ... ... ...", "836 836 836 836",
+                           "9.5 9.5 9.5 9.5", "626 736 636 746", "guitar"),
+    "fingerpicked": Style((56, 125), _NONE, _NONE, "9383 8383 9383 8383", "9... 4... 8... 4.2.",
+                          "8.52 6.63 5.62 6.52", "guitar", weight=0.7),
     "swing": Style((95, 230), "3... 1... 2... 1.1.", "..2. 1.2. ..2. 1.2.", "9... 9.8. 9... 9.8.",
                    "9... 9.1. 9... 9.1.", "5.2. 2.5. 2.3. 2.4.", "jazz", (0.58, 0.7), 1.6),
     "jazz ballad": Style((52, 90), "3.. ... 2.. ...", "... 4.. ... 4..", "7.. 8.4 7.. 8.4",
@@ -116,15 +121,17 @@ STYLES = {
                    "8..7 ..6. 7..7 ..6.", "6355 3564 5355 3564", weight=0.7),
     "waltz": Style((84, 200), "9... .... ....", ".... 7... 8...", "8.2. 9.4. 9.3.",
                    "9... .... 2...", "2... 9.2. 9.1.", "acoustic", (0.5, 0.66), 1.3),
+    "fast waltz": Style((135, 200), "9. .. .1", ".. 8. 8.", "8. 8. 82", "9. .. 1.", "3. 91 91",
+                        swing=(0.5, 0.62), weight=0.8),
     "slow three": Style((64, 130), "9... ..2. ..2.", ".... 3... 7...", "9.6. 9.6. 9.6.",
                         "9... ..3. 3.1.", "9.5. 7.6. 7.6.", "soft", weight=0.7),
     "six eight": Style((50, 125), "9.2 2.3", "... 9..", "977 977", "9.3 7.4", "956 856", "soft",
                        weight=0.6),
-    "five": Style((110, 190), "9. .3 .. 7. ..", ".. 3. 6. .. 7.", "96 96 96 96 96",
-                  "9. .5 2. 8. 5.", "85 26 3. 8. 6.", weight=0.25),
-    "seven": Style((130, 210), "9. .. 5. .3 7. .. 2.", ".. 7. .. 6. .. 6. 3.",
+    "five": Style((95, 190), "9. .3 .. 7. ..", ".. 3. 6. .. 7.", "96 96 96 96 96",
+                  "9. .5 2. 8. 5.", "85 26 3. 8. 6.", weight=0.6),
+    "seven": Style((95, 200), "9. .. 5. .3 7. .. 2.", ".. 7. .. 6. .. 6. 3.",
                    "94 94 94 94 94 94 94", "9. 43 7. 43 8. 5. 5.", "9. 43 7. 43 8. 5. 5.",
-                   weight=0.15),
+                   weight=0.6),
     "metronome": Style((45, 220), _NONE, _NONE, _FOUR, _NONE, _NONE, "clicks", weight=0.6),
 }
 # fmt: on
@@ -158,8 +165,62 @@ def groove(seed: int) -> Piece:
     notes = list(_clicks(style, bars, rng) if style.sound == "clicks" else _band(style, bars, rng))
     has_bars = style.sound != "clicks" or len({note.pitch for note in notes}) > 1
     beats = [Beat(n, n % style.meter + 1 if has_bars else None) for n in range(bars * style.meter)]
+    piece = Piece(notes, beats=beats)
+    for chance, surprise in (
+        (0.2 * (style.meter == 4 and period < 0.55), _half_time),
+        (0.2, _stop),
+        (0.25, _short_bar),
+        (0.08 * (style.meter == 4), _shorter_metre),
+    ):
+        if style.sound != "clicks" and rng.random() < chance:
+            piece = surprise(piece, style.meter, style.meter * rng.integers(2, bars - 3), rng)
     straight, played = _swung(style, len(beats) + 8, period, rng)
-    return Piece(notes, beats=beats).warped(lambda times: np.interp(times, straight, played))
+    return piece.warped(lambda times: np.interp(times, straight, played))
+
+
+# What may happen from the bar line at `start` on, in a piece that is timed in beats.
+
+
+def _half_time(piece: Piece, meter: int, start: int, rng: Generator) -> Piece:
+    """The drums, and perhaps the band, play half as much in the same time."""
+    length, everyone = meter * rng.choice([4, 6, 8]), rng.random() < 0.4
+    notes = []
+    for note in piece.notes:
+        if not (start <= note.start < start + length and (everyone or note.part == DRUM_PART)):
+            notes.append(note)
+        elif note.start < start + length / 2:
+            end = min(2 * note.end - start, start + length)
+            notes.append(note._replace(start=2 * note.start - start, end=end))
+    return replace(piece, notes=notes)
+
+
+def _stop(piece: Piece, meter: int, start: int, rng: Generator) -> Piece:
+    """The band breaks off for a bar or two, and the tune perhaps sings on."""
+    first, stop = start + rng.choice([-0.05, 0.2]), start + meter * rng.integers(1, 3) - 0.05
+    alone = TUNE_PART if rng.random() < 0.4 else None
+    notes = [
+        note._replace(end=min(note.end, start + 0.5)) if note.start < first else note
+        for note in piece.notes
+        if note.part == alone or not first <= note.start < stop
+    ]
+    return replace(piece, notes=notes)
+
+
+def _short_bar(piece: Piece, meter: int, start: int, rng: Generator) -> Piece:
+    lost = rng.choice([meter // 2, rng.integers(1, meter)])
+    return _without_beats(piece, np.arange(start - lost, start))
+
+
+def _shorter_metre(piece: Piece, meter: int, start: int, rng: Generator) -> Piece:
+    return _without_beats(piece, start + meter * np.arange(1, rng.integers(4, 13)) - 1)
+
+
+def _without_beats(piece: Piece, lost: np.ndarray) -> Piece:
+    kept = ~np.isin(np.arange(len(piece.beats) + 64), lost)
+    notes = [note for note in piece.notes if kept[int(note.start + 0.05)]]
+    beats = [beat for beat in piece.beats if kept[int(beat.time)]]
+    closed_up = np.cumsum(kept) - kept
+    return Piece(notes, beats=beats).warped(lambda t: np.interp(t, range(len(kept)), closed_up))
 
 
 def _swung(
@@ -186,7 +247,7 @@ def _band(style: Style, bars: int, rng: Generator) -> Iterator[Note]:
     harmony = _harmony(style.meter, bars, rng)
     bass, chords, tune = _PROGRAMS[style.sound]
     parts = [
-        (0.8, drums(style, bars, rng)),
+        (0.8 * (style.sound != "guitar"), drums(style, bars, rng)),
         (0.85, _bass(style, bars, harmony, int(rng.choice(bass)), rng)),
         (0.92, _chords(style, bars, harmony, int(rng.choice(chords)), CHORD_PART, rng)),
         (0.45, _chords(style, bars, harmony, int(rng.choice(chords)), SECOND_CHORD_PART, rng)),

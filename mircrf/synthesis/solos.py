@@ -197,12 +197,29 @@ def _faded(wave: np.ndarray, rise: float, fall: float) -> np.ndarray:
     return wave
 
 
-def sing(seconds: float, rng: np.random.Generator) -> np.ndarray:
+def spoken(
+    lowest: float, highest: float, seconds: float, rng: np.random.Generator
+) -> Iterator[Stroke]:
+    """In place of a melody: syllables of any length, in phrases that fall in pitch."""
+    time, pace = 0.0, rng.uniform(0.14, 0.24)
+    while True:
+        for fall in np.linspace(0, rng.uniform(1, 6), rng.integers(2, 16)):
+            if time >= seconds:
+                return
+            length, pitch = pace * rng.lognormal(0, 0.4), lowest + 4 - fall + rng.normal(0, 1.5)
+            yield Stroke(time, length * rng.uniform(0.6, 1), pitch, None)
+            time += length
+        time += rng.uniform(0.1, 0.9)
+
+
+def sing(
+    seconds: float, rng: np.random.Generator, line: Callable[..., Iterator[Stroke]] = melody
+) -> np.ndarray:
     """A source and a filter, since sound fonts hold only choirs on one vowel."""
     steps, height = int(seconds * _STEP_RATE) + 1, rng.random()
     pitch, formants = np.zeros(steps), np.zeros((steps, 3))
     voiced, hiss = np.zeros(steps), np.zeros(steps)
-    for stroke in melody(43 + 16 * height, 62 + 18 * height, seconds, rng):
+    for stroke in line(43 + 16 * height, 62 + 18 * height, seconds, rng):
         first, length = int(stroke.start * _STEP_RATE), int(stroke.seconds * _STEP_RATE) + 1
         closure = min(int(rng.uniform(0.03, 0.12) * _STEP_RATE), length // 2)
         consonant = slice(first, first + closure)

@@ -9,14 +9,17 @@ import numpy as np
 import soxr
 
 from mircrf.errors import InputError
+from mircrf.features import timbre
 from mircrf.io.alignments import Onsets
 from mircrf.music.note import Note
 from mircrf.music.score import Score
+from mircrf.music.segment import Segment
 from mircrf.synthesis.arranging import arrange
 from mircrf.synthesis.degrading import applause, degrade
 from mircrf.synthesis.grooves import MACHINE_DRUMS
 from mircrf.synthesis.pieces import Piece, onsets_between
 from mircrf.synthesis.rendering import render
+from mircrf.synthesis.solos import sing, spoken
 
 _SAME_MOMENT = 0.005  # seconds
 
@@ -68,6 +71,32 @@ def replay(take: Take, rate: int, rng: np.random.Generator) -> Take:
         samples = degrade(samples, rate, rng)
     timed = Piece([], beats=take.piece.beats, sections=take.piece.sections)
     return Take(samples, timed.warped(lambda times: times / speed))
+
+
+def before_an_audience(take: Take, rate: int, rng: np.random.Generator) -> Take:
+    """With applause or speech before it, after it or both. These become its only sections."""
+
+    def interlude() -> tuple[str, np.ndarray]:
+        seconds, label = rng.uniform(3, 12), str(rng.choice(["applause", "speech"]))
+        sound = applause(int(seconds * rate), rate, rng)
+        sound *= np.interp(np.linspace(0, 3, len(sound)), range(4), rng.uniform(0.05, 1, 4))
+        if label == "speech":
+            speech = soxr.resample(sing(seconds, rng, spoken), timbre.SAMPLE_RATE, rate)
+            sound = np.resize(speech, len(sound)) + sound * 0.2 * (rng.random() < 0.2)
+        sound = degrade(sound, rate, rng)
+        return label, sound * np.float32(rng.lognormal(-0.7, 0.6) * loudness / sound.std())
+
+    (samples, piece), sides, loudness = take, rng.integers(1, 4), take.samples.std()
+    sections = []
+    if sides & 1:
+        label, sound = interlude()
+        samples, piece = np.append(sound, samples), piece.warped(lambda t: t + len(sound) / rate)
+        sections.append(Segment(0, len(sound) / rate, label))
+    if sides & 2:
+        label, sound = interlude()
+        sections.append(Segment(len(samples) / rate, (len(samples) + len(sound)) / rate, label))
+        samples = np.append(samples, sound)
+    return Take(samples, replace(piece, sections=sections))
 
 
 def recorded_excerpt(

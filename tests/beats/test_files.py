@@ -122,4 +122,6 @@ def test_the_command_reproduces_the_scores_of_mir_eval(cli, data, tmp_path):
     }
     for number, scores in tracks.items():
         expected = json.loads((source / f"output{number}.json").read_text())
-        assert scores == pytest.approx({ours: expected[names[ours]] for ours in names})
+        assert [scores[ours] for ours in names] == pytest.approx(
+            [expected[n] for n in names.values()]
+        )

@@ -1,10 +1,11 @@
 """The CRF over bars: a chain with one step a beat, whose labels are (metre, position)."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 
-from mircrf.crf import ChainCRF
+from mircrf.crf import ChainCRF, best_path
 from mircrf.features.rhythm import RhythmFeatures, frame_of
 from mircrf.nn.trunk import Network, log_softmax
 from mircrf.tasks.beats.networks import (
@@ -19,6 +20,8 @@ from mircrf.tasks.beats.states import BAR_STATES, DOWNBEAT, METERS, ROLES, bar_s
 _METER_OF, _POSITION_OF = np.array(BAR_STATES).T
 _ROLE_OF = np.array([role_of(*state) for state in BAR_STATES])
 _SUREST_LOGIT = 5
+_COUNT, _NEW_METER, _HALF_BAR, _SHORT_BAR, _SKIP = range(5)
+_USUAL_COSTS = np.array([0, -8, -8, -8, -1000.0])  # where training starts; nothing skips a beat
 
 
 def classic_observations(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
@@ -32,33 +35,73 @@ def classic_observations(features: RhythmFeatures, times: np.ndarray) -> np.ndar
 def learned_observations(
     features: RhythmFeatures, times: np.ndarray, heard: Activations, network: Network
 ) -> np.ndarray:
-    """The bar network's log probabilities of roles and metres, then the frame network's vote."""
-    logits = network(bar_inputs(features, times))
-    roles, meters = map(log_softmax, np.split(logits, [len(ROLES)], axis=1))
+    """The bar network's opinion, then the frame network's vote."""
     downbeat = np.interp(frame_of(times), np.arange(len(features)), heard.downbeat)
-    return np.column_stack([roles, meters, downbeat.clip(-_SUREST_LOGIT, _SUREST_LOGIT)])
+    vote = downbeat.clip(-_SUREST_LOGIT, _SUREST_LOGIT)
+    return np.column_stack([opinion(network, bar_inputs(features, times)), vote])
+
+
+def opinion(network: Network, inputs: np.ndarray) -> np.ndarray:
+    """A network's log probabilities of the roles, then of the metres."""
+    return np.hstack([log_softmax(p) for p in np.split(network(inputs), [len(ROLES)], axis=1)])
 
 
 def fit_bar_crf(
     observations: Sequence[np.ndarray], positions: Sequence[np.ndarray], *, learned: bool, l2: float
 ) -> ChainCRF:
+    width, moves = observations[0].shape[1], _moves()
     crf = ChainCRF(
         labels=range(len(BAR_STATES)),
         l2=l2,
-        observation_tying=_learned_tying() if learned else _classic_tying(observations[0].shape[1]),
+        observation_tying=_learned_tying()[:width] if learned else _classic_tying(width),
         bias_tying=_METER_OF,
-        transition_tying=_transition_tying(),
+        transition_tying=moves - 1,
         start_tying=-1,
         end_tying=-1,
     )
     states = [[None if state < 0 else state for state in bar_states(p).tolist()] for p in positions]
-    return crf.fit(observations, states)
+    prior = {"transition": _USUAL_COSTS[moves]}
+    return crf.fit(observations, states, initial_weights=prior, shrink_to_initial=True)
 
 
-def decode_bars(crf: ChainCRF, observations: np.ndarray, meter: int | None) -> np.ndarray:
-    """(beats, 2): the metre and the position of each beat."""
-    allowed = None if meter is None else [np.tile(meter == _METER_OF, (len(observations), 1))]
-    return np.array(BAR_STATES)[crf.predict([observations], allowed)[0]]
+def hmm_bars(observations: np.ndarray) -> np.ndarray:
+    """The usual decoder, which is not trained: one metre, whole bars, and the networks' word."""
+    trusted = _learned_tying()[: observations.shape[1]] >= 0
+    path, _ = best_path(observations @ trusted, np.where(_moves() == _COUNT, 0, -np.inf))
+    return np.asarray(_POSITION_OF[path])
+
+
+def decode_bars(
+    crf: ChainCRF, observations: np.ndarray, meter: int | None, pins: np.ndarray, *, strict: bool
+) -> np.ndarray:
+    """(beats, 2): the metre and the position of each beat. `pins` are positions, or 0.
+
+    What the user says against the evidence must not be undone by the next short bar. So the
+    count goes on from a pin that moves it; and if `strict`, a metre not heard has only whole bars.
+    """
+    allowed = np.ones((len(pins), len(BAR_STATES)), bool)
+    [path] = crf.predict([observations], [allowed])
+    if meter is not None:
+        allowed &= meter == _METER_OF
+        if strict and np.bincount(_METER_OF[path]).argmax() != meter:
+            crf, costs = copy.copy(crf), np.where(_moves() == _COUNT, 0, _USUAL_COSTS[_SKIP])
+            crf.weights_ = crf.weights_ | {"transition": crf.weights_["transition"] + costs}
+        [path] = crf.predict([observations], [allowed])
+    if pins.any():
+        positions = _counted_on(path, pins)[:, None]
+        allowed &= (positions == 0) | (positions == _POSITION_OF)
+        [path] = crf.predict([observations], [allowed])
+    return np.array(BAR_STATES)[path]
+
+
+def _counted_on(path: np.ndarray, pins: np.ndarray) -> np.ndarray:
+    """The pins, and the count from each that `path` misses, up to the next pin or odd bar."""
+    positions, counts = pins.copy(), _moves()[path[:-1], path[1:]] == _COUNT
+    for beat in np.flatnonzero(counts & (pins[1:] == 0)):
+        if positions[beat] not in (0, _POSITION_OF[path[beat]]):
+            meter = _METER_OF[path[beat]]
+            positions[beat + 1] = positions[beat] + 1 if positions[beat] < meter else 1
+    return positions
 
 
 def _classic_tying(columns: int) -> np.ndarray:
@@ -69,13 +112,16 @@ def _classic_tying(columns: int) -> np.ndarray:
 def _learned_tying() -> np.ndarray:
     """Each output of a network weighs only on the states that it speaks of."""
     roles = [np.where(role == _ROLE_OF, int(role == DOWNBEAT), -1) for role in ROLES]
-    meters = [np.where(meter == _METER_OF, 2, -1) for meter in METERS]
-    return np.array([*roles, *meters, np.where(_ROLE_OF == DOWNBEAT, 3, -1)])
+    opinion = np.array([*roles, *(np.where(meter == _METER_OF, 2, -1) for meter in METERS)])
+    blocks = opinion, np.where(_ROLE_OF == DOWNBEAT, 0, -1)[None], opinion, opinion
+    return np.vstack([np.where(block < 0, -1, block + 3 * n) for n, block in enumerate(blocks)])
 
 
-def _transition_tying() -> np.ndarray:
-    """Counting on; a new metre at a bar line; a bar cut short; and, with no weight, any other."""
+def _moves() -> np.ndarray:
+    """The kind of each move from one state to another."""
     same_meter, ends_bar = _METER_OF[:, None] == _METER_OF, (_POSITION_OF == _METER_OF)[:, None]
     counts_on = same_meter & ((_POSITION_OF % _METER_OF + 1)[:, None] == _POSITION_OF)
-    starts_bar = _POSITION_OF == 1
-    return np.select([counts_on, ends_bar & starts_bar, same_meter & starts_bar], [0, 1, 2], -1)
+    starts_bar, halves_bar = _POSITION_OF == 1, (2 * _POSITION_OF == _METER_OF)[:, None]
+    is_cut = same_meter & starts_bar
+    kinds = [counts_on, ends_bar & starts_bar, is_cut & halves_bar, is_cut]
+    return np.select(kinds, [_COUNT, _NEW_METER, _HALF_BAR, _SHORT_BAR], _SKIP)

@@ -1,15 +1,17 @@
-"""Trackers to set beside the CRF. They give beats without positions."""
+"""Trackers to set beside the CRF."""
 
-import copy
 from importlib import import_module
 
 import numpy as np
 
-from mircrf.features.rhythm import SAMPLE_RATE, RhythmFeatures, seconds_of
+from mircrf.features.rhythm import SAMPLE_RATE, seconds_of
 from mircrf.music.beat import Beat
-from mircrf.tasks.beats.beat_crf import find_beats, hmm_weights
-from mircrf.tasks.beats.model import BeatModel, Observations
+from mircrf.tasks.beats.bar_crf import hmm_bars
+from mircrf.tasks.beats.beat_crf import beat_hmm, find_beats
+from mircrf.tasks.beats.decoding import sounding_spans
+from mircrf.tasks.beats.model import Networks, Observations
 from mircrf.tasks.beats.states import PERIODS
+from mircrf.tasks.beats.training import Example
 
 _PEAK_THRESHOLD = -0.5  # a logit
 
@@ -19,20 +21,26 @@ def librosa_times(samples: np.ndarray) -> np.ndarray:
     return np.asarray(librosa.beat.beat_track(y=samples, sr=SAMPLE_RATE, units="time")[1])
 
 
-def peaks(model: BeatModel, features: RhythmFeatures) -> list[Beat]:
+def peaks(networks: Networks, example: Example) -> list[Beat]:
     from scipy.signal import find_peaks
 
-    heard = Observations(features, model.networks).activations
+    heard = Observations(example.features, networks).activations
     assert heard is not None
     return list(
         map(Beat, seconds_of(find_peaks(heard.beat, _PEAK_THRESHOLD, distance=PERIODS[0])[0]))
     )
 
 
-def hmm(model: BeatModel, features: RhythmFeatures) -> list[Beat]:
-    """The CRF's graph and decoder, with weights that are not trained."""
-    hmm = copy.copy(model.beats)
-    zeros = {name: np.zeros_like(block) for name, block in hmm.weights_.items()}
-    hmm.weights_ = zeros | hmm_weights(hmm.n_features_)
-    evidence = Observations(features, model.networks).beat_evidence()
-    return list(map(Beat, seconds_of(find_beats(hmm, evidence, range(len(features))).frames)))
+def hmm(networks: Networks, example: Example) -> list[Beat]:
+    """The graphs of the beat and bar CRFs on the same networks, with untrained weights."""
+    observed = Observations(example.features, networks, example.harmony)
+    evidence = observed.evidence
+    any_tempo = np.ones((len(evidence.tempos), len(PERIODS)), bool)
+    beats: list[Beat] = []
+    for span in sounding_spans(observed.sounding):
+        frames, confidences = observed.refined(
+            find_beats(beat_hmm(evidence), evidence, span, any_tempo)
+        )
+        if len(times := seconds_of(frames)) > 1:
+            beats += map(Beat, times, hmm_bars(observed.at_beats(times)), confidences)
+    return beats

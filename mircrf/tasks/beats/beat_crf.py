@@ -8,10 +8,9 @@ import numpy as np
 from mircrf.crf import SparseChainCRF, best_path
 from mircrf.features.rhythm import FRAME_RATE
 from mircrf.tasks.beats import beat_graph as graph
-from mircrf.tasks.beats.feature_functions import Evidence
+from mircrf.tasks.beats.feature_functions import STEP, Evidence
 from mircrf.tasks.beats.states import PERIODS
 
-ALL_TEMPOS = (0, len(PERIODS) - 1)
 _TEMPO_OF, _PHASE_OF = np.divmod(np.arange(graph.LABEL_COUNT), len(graph.PHASES))
 _CHUNK_FRAMES, _OVERLAP_FRAMES = 240 * FRAME_RATE, 20 * FRAME_RATE
 _NEARBY = np.arange(-3, 4)  # the frames within 70 ms of a beat
@@ -25,6 +24,14 @@ _STIFFNESS = 100  # a ratio r between two periods costs the HMM this times |r - 
 class Found(NamedTuple):
     frames: np.ndarray  # fractional
     confidences: np.ndarray
+
+    @classmethod
+    def join(cls, *parts: "Found") -> "Found":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def between(self, first: float, last: float) -> "Found":
+        inside = (self.frames > first) & (self.frames < last)
+        return Found(self.frames[inside], self.confidences[inside])
 
 
 def hmm_weights(columns: int) -> dict[str, np.ndarray]:
@@ -40,6 +47,19 @@ def hmm_weights(columns: int) -> dict[str, np.ndarray]:
         "bias": -3 * _PRIOR_LOGIT * on_beat,
         "transition": transition,
     }
+
+
+def beat_hmm(evidence: Evidence) -> SparseChainCRF:
+    hmm, columns = unfitted_crf(evidence), evidence.observations(0, 1).shape[1]
+    hmm.labels_, hmm.n_features_, hmm.n_kinds_ = (
+        list(range(graph.LABEL_COUNT)),
+        columns,
+        graph.KIND_COUNT,
+    )
+    zeros = dict.fromkeys(("start", "end"), np.zeros(graph.LABEL_COUNT))
+    zeros["transition_feature"] = np.zeros((1, graph.KIND_COUNT))
+    hmm.weights_ = zeros | hmm_weights(columns)
+    return hmm
 
 
 def unfitted_crf(evidence: Evidence) -> SparseChainCRF:
@@ -68,30 +88,45 @@ def unfitted_crf(evidence: Evidence) -> SparseChainCRF:
 
 
 def find_beats(
-    crf: SparseChainCRF, evidence: Evidence, span: range, tempos: tuple[int, int] = ALL_TEMPOS
+    crf: SparseChainCRF,
+    evidence: Evidence,
+    span: range,
+    tempos: np.ndarray,
+    *,
+    on_beat: bool = False,
 ) -> Found:
-    """The best path through the frames of `span`, in overlapping chunks that keep memory flat."""
-    crf = copy.copy(crf).set_params(graph=graph.beat_graph(*tempos))
+    """The best path through the frames of `span`, in overlapping chunks that keep memory flat.
+
+    `tempos` is a mask (steps, tempos). With `on_beat`, the first frame is a beat.
+    """
     result = Found(np.empty(0), np.empty(0))
     for first in range(span.start, max(span.stop - _OVERLAP_FRAMES, span.start + 1), _CHUNK_FRAMES):
         stop = min(first + _CHUNK_FRAMES + _OVERLAP_FRAMES, span.stop)
-        frames, confidences = _decoded(crf, evidence.observations(first, stop))
+        own = tempos[np.arange(first, stop) // STEP]
+        allowed = own[:, _TEMPO_OF]
+        if on_beat and first == span.start:
+            allowed[0] &= _PHASE_OF == graph.BEAT
+        fastest, slowest = np.flatnonzero(own.any(axis=0))[[0, -1]].tolist()
+        crf = copy.copy(crf).set_params(graph=graph.beat_graph(fastest, slowest))
+        frames, confidences = _decoded(crf, evidence.observations(first, stop), allowed)
         result = _joined(result, Found(frames + first, confidences), first + _OVERLAP_FRAMES / 2)
     return result
 
 
-def _decoded(crf: SparseChainCRF, observations: np.ndarray) -> Found:
+def _decoded(crf: SparseChainCRF, observations: np.ndarray, allowed: np.ndarray) -> Found:
     """Each beat of the path that follows the marginals moves to the mean of those around it."""
-    [marginals] = crf.predict_marginals([observations])
+    [marginals] = crf.predict_marginals([observations], [allowed])
     on_beat = marginals[:, _PHASE_OF == graph.BEAT].sum(axis=1)
     on_tempo = marginals.reshape(len(marginals), len(PERIODS), -1).sum(axis=2)
-    frames = _consensus(crf, on_beat, on_tempo)
+    frames = _consensus(crf, on_beat, on_tempo, allowed)
     around = np.pad(on_beat, _NEARBY[-1])[frames[:, None] + _NEARBY + _NEARBY[-1]]
     mass = around.sum(axis=1)
     return Found(frames + around @ _NEARBY / (mass + 1e-12), mass.clip(max=1))
 
 
-def _consensus(crf: SparseChainCRF, on_beat: np.ndarray, on_tempo: np.ndarray) -> np.ndarray:
+def _consensus(
+    crf: SparseChainCRF, on_beat: np.ndarray, on_tempo: np.ndarray, allowed: np.ndarray
+) -> np.ndarray:
     """The beats of the path whose tempo and beats are right most often, by the marginals.
 
     The single likeliest path leans to slow tempos, whose probability is split among fewer paths.
@@ -101,6 +136,7 @@ def _consensus(crf: SparseChainCRF, on_beat: np.ndarray, on_tempo: np.ndarray) -
     hits = np.convolve(on_beat, _CLOSENESS, "same")
     # Weighing a beat by its period makes a second count the same at every tempo.
     gains[:, _PHASE_OF == graph.BEAT] += hits[:, None] * PERIODS / (FRAME_RATE / 2)
+    gains[~allowed] = -np.inf
     states, _ = best_path(gains, _STEADYING * crf.weights_["transition"], graph=crf.graph)
     return np.flatnonzero(_PHASE_OF[crf.graph.labels[states]] == graph.BEAT)
 

@@ -1,5 +1,6 @@
 """`mircrf beats`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,6 +17,7 @@ from mircrf.console.options import (
 )
 from mircrf.console.scoring import AsJson, Estimate, Reference, report_scores
 from mircrf.console.tables import print_table
+from mircrf.errors import InputError
 
 if TYPE_CHECKING:
     from mircrf.tasks.beats.result import Beats
@@ -34,6 +36,14 @@ def command(
     min_bpm: Annotated[float | None, typer.Option(metavar="N", help="The slowest tempo.")] = None,
     max_bpm: Annotated[float | None, typer.Option(metavar="N", help="The fastest tempo.")] = None,
     meter: Annotated[int | None, typer.Option(metavar="N", help="Beats in a bar, 2 to 7.")] = None,
+    downbeat: Annotated[
+        list[float] | None,
+        typer.Option(metavar="SECONDS", help="A time at which a bar starts. May be repeated."),
+    ] = None,
+    fix: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Beats that you know; the rest are fitted around them."),
+    ] = None,
     click: Annotated[
         str | None,
         typer.Option(metavar="PATH", help="Also write the audio with clicks: .wav, .flac or DIR/."),
@@ -46,7 +56,17 @@ def command(
     from mircrf.tasks.beats.analysis import Tracker
     from mircrf.tasks.beats.formats import BEAT_FORMATS, CLICK_SUFFIXES, write_clicks
 
-    tracker = Tracker(model, bpm=bpm, min_bpm=min_bpm, max_bpm=max_bpm, meter=meter)
+    if (fix or downbeat) and files and (len(files) > 1 or files[0].is_dir()):
+        raise InputError("--downbeat and --fix belong to one recording, so give one file")
+    tracker = Tracker(
+        model,
+        bpm=bpm,
+        min_bpm=min_bpm,
+        max_bpm=max_bpm,
+        meter=meter,
+        downbeats=downbeat or (),
+        fix=fix,
+    )
     clicks: list[SideFile[Beats]] = []
     if click is not None:
         clicks = [SideFile(click, CLICK_SUFFIXES, ".clicks.wav", write_clicks)]
@@ -56,7 +76,7 @@ def command(
         files,
         output,
         format_name,
-        also_read=[model],
+        also_read=[fix, model],
         plot=plot,
         jobs=jobs,
         scheduler=scheduler,
@@ -66,7 +86,10 @@ def command(
 
 def _show(beats: "Beats") -> None:
     if beats:
-        print(f"{beats.tempo:g} bpm, {beats.meter} beats in a bar\n")
+        print(f"{beats.tempo:g} bpm, {beats.meter} beats in a bar ({beats.time_signature})")
+        for time, tempo in beats.tempo_changes:
+            print(f"{tempo:g} bpm from {time:.1f} s")
+        print()
         rows = [(f"{b.time:.3f}", str(b.position), f"{b.confidence:.0%}") for b in beats]
         print_table(("time", "position", "confidence"), rows)
 
@@ -80,7 +103,7 @@ def evaluate(
     ] = 0.0,
     as_json: AsJson = False,
 ) -> None:
-    """Score beats and downbeats with mir_eval; over a set, every track counts the same."""
+    """Score beats and downbeats with mir_eval, then bars and level; each track counts the same."""
     from mircrf.tasks.beats.evaluation import BeatMetric
 
     report_scores(BeatMetric(skip), reference, estimate, as_json=as_json)

@@ -1,4 +1,4 @@
-"""The evidence that the beat CRF weighs."""
+"""The evidence that the CRFs over beats and tempos weigh."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mircrf.features.timbre import running_peak
 from mircrf.tasks.beats.networks import Activations, broad_bands, tempo_shares
 from mircrf.tasks.beats.states import PERIODS
 
-_WINDOW, _HOP = 512, 25  # frames over which periodicity is measured, and between measurements
+_WINDOW, STEP = 512, 25  # frames over which periodicity is measured, and between measurements
 _LAG_SPREAD = np.linspace(0.975, 1.025, 5)  # the width of one tempo
 _USUAL_PERIOD = FRAME_RATE / 2
 
@@ -19,8 +19,9 @@ class Evidence(NamedTuple):
     """`accents` weigh on beats and offbeats, `tempos` on every frame, `steadiness` on edges."""
 
     accents: np.ndarray  # (frames, features)
-    tempos: np.ndarray  # (frames / _HOP, features, len(PERIODS))
-    steadiness: np.ndarray  # (frames / _HOP,)
+    tempos: np.ndarray  # (frames / STEP, features, len(PERIODS))
+    steadiness: np.ndarray  # (frames / STEP,)
+    correlation: np.ndarray  # (frames / STEP, lags), from which the tempo CRF takes more
 
     def observations(self, first: int, stop: int) -> np.ndarray:
         """A row for each frame from `first` to `stop`; steadiness is the last column."""
@@ -29,7 +30,7 @@ class Evidence(NamedTuple):
         slow = np.column_stack(
             [self.tempos.reshape(len(self.tempos), -1) / _USUAL_PERIOD, self.steadiness]
         )
-        rows = (first + np.arange(len(accents))) // _HOP
+        rows = (first + np.arange(len(accents))) // STEP
         return np.hstack([accents, slow.astype(np.float32)[rows]], dtype=np.float32)
 
 
@@ -42,8 +43,8 @@ def classic_evidence(features: RhythmFeatures) -> Evidence:
     nearby = _standardised(running_peak(strength, 1)[:, None])
     accents = np.hstack([np.arcsinh(_standardised(curves)), nearby / 2, _standardised(changes) / 2])
     whole, low = _autocorrelation(strength), _autocorrelation(bass)
-    tempos = [_periodicity(whole, multiple) for multiple in (1 / 4, 1 / 3, 1 / 2, 1, 2, 3, 4)]
-    tempos += [_periodicity(low, multiple) for multiple in (1 / 2, 1, 2)]
+    tempos = [periodicity(whole, multiple) for multiple in (1 / 4, 1 / 3, 1 / 2, 1, 2, 3, 4)]
+    tempos += [periodicity(low, multiple) for multiple in (1 / 2, 1, 2)]
     return _evidence(accents, tempos, whole)
 
 
@@ -53,17 +54,16 @@ def learned_evidence(heard: Activations) -> Evidence:
     probability = 1 / (1 + np.exp(-logit))
     accents = np.column_stack([logit / 3, 2 * probability, 2 * running_peak(probability, 2)])
     correlation = _autocorrelation(probability)
-    tempo = moving_mean(np.exp(heard.tempo), 2 * _HOP)[::_HOP] @ tempo_shares(PERIODS).T
-    tempos = [np.log(tempo + 0.01) / 4, *(_periodicity(correlation, m) for m in (1 / 2, 1, 2))]
+    tempo = moving_mean(np.exp(heard.tempo), 2 * STEP)[::STEP] @ tempo_shares(PERIODS).T
+    tempos = [np.log(tempo + 0.01) / 4, *(periodicity(correlation, m) for m in (1 / 2, 1, 2))]
     return _evidence(accents, tempos, correlation)
 
 
 def _evidence(accents: np.ndarray, tempos: list[np.ndarray], correlation: np.ndarray) -> Evidence:
     octaves = np.broadcast_to(np.log2(PERIODS / _USUAL_PERIOD), tempos[0].shape)
     steadiness = correlation[:, FRAME_RATE // 2 : 3 * FRAME_RATE].max(axis=1)
-    return Evidence(
-        accents, np.stack([*tempos, octaves, octaves**2], axis=1), 3 * (steadiness - 0.5)
-    )
+    stacked = np.stack([*tempos, octaves, octaves**2], axis=1)
+    return Evidence(accents, stacked, 3 * (steadiness - 0.5), correlation)
 
 
 def _standardised(curves: np.ndarray) -> np.ndarray:
@@ -72,9 +72,9 @@ def _standardised(curves: np.ndarray) -> np.ndarray:
 
 
 def _autocorrelation(curve: np.ndarray) -> np.ndarray:
-    """(frames / _HOP, lags), 1 at lag 0. Windows stop sliding at the ends of the recording."""
+    """(frames / STEP, lags), 1 at lag 0. Windows stop sliding at the ends of the recording."""
     centred = np.pad(curve - moving_mean(curve, 2 * FRAME_RATE), (0, max(_WINDOW - len(curve), 0)))
-    starts = (np.arange(0, len(curve), _HOP) - _WINDOW // 2).clip(0, len(centred) - _WINDOW)
+    starts = (np.arange(0, len(curve), STEP) - _WINDOW // 2).clip(0, len(centred) - _WINDOW)
     power = np.abs(np.fft.rfft(sliding_window_view(centred, _WINDOW)[starts], 2 * _WINDOW)) ** 2
     # Smoothing keeps a peak from vanishing between two whole lags.
     power *= np.hanning(2 * _WINDOW + 1)[_WINDOW:]
@@ -82,8 +82,8 @@ def _autocorrelation(curve: np.ndarray) -> np.ndarray:
     return np.asarray(sums / (sums[:, :1] + 1e-9))
 
 
-def _periodicity(correlation: np.ndarray, multiple: float) -> np.ndarray:
-    """(frames / _HOP, tempos): the best correlation near a `multiple` of each period."""
+def periodicity(correlation: np.ndarray, multiple: float) -> np.ndarray:
+    """(frames / STEP, tempos): the best correlation near a `multiple` of each period."""
     below, fraction = np.divmod(multiple * PERIODS[:, None] * _LAG_SPREAD, 1)
     before, after = (correlation[:, below.astype(int) + step] for step in (0, 1))
     return np.asarray((before + fraction * (after - before)).max(axis=2))

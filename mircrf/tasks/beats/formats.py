@@ -33,7 +33,14 @@ def _instants(beats: Beats) -> str:
 
 
 def _json(beats: Beats) -> str:
-    return json_text("beats", tempo=beats.tempo, meter=beats.meter, beats=list(map(asdict, beats)))
+    return json_text(
+        "beats",
+        tempo=beats.tempo,
+        meter=beats.meter,
+        beats=list(map(asdict, beats)),
+        time_signature=beats.time_signature,
+        tempo_changes=[{"time": time, "tempo": tempo} for time, tempo in beats.tempo_changes],
+    )
 
 
 def _jams(beats: Beats) -> str:

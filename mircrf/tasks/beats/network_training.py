@@ -1,8 +1,9 @@
-"""Fitting the two networks with PyTorch, on random, distorted excerpts."""
+"""Fitting the networks with PyTorch, on random, distorted excerpts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,11 +18,14 @@ from mircrf.tasks.beats.networks import (
     BAR_TRUNK,
     BROAD_BANDS,
     FRAME_TRUNK,
+    HARMONY_TRUNK,
     TEXTURE_INPUTS,
     bar_inputs,
     frame_inputs,
+    harmony_inputs,
     tempo_shares,
 )
+from mircrf.tasks.beats.settings import FrameNetworkSettings
 from mircrf.tasks.beats.states import BAR_STATES, METERS, ROLES, bar_states, role_of
 from mircrf.tasks.beats.training import Example
 
@@ -32,11 +36,15 @@ _TARGET_WIDTH = 1.2  # the deviation, in frames, of the bump around a beat
 # The last row is for the state -1, which is unknown.
 _BAR_TARGETS = np.array([(role_of(*s), METERS.index(s[0])) for s in BAR_STATES] + [(-1, -1)])
 Corpora = Mapping[str, Sequence[Example]]
-_FRAME_BATCH, _BAR_BATCH = 8, 32
+_BAR_BATCH = 32
 _SHIFTS, _SHIFT_BLOCK = (0, -2, -1, 1, 2), 64  # in frames
 _BEAT_EMPHASIS = 2.0  # beats are rare among frames
-_DOWNBEAT_WEIGHT, _TEMPO_WEIGHT, _METER_WEIGHT = 0.3, 0.08, 0.3
-_FEWEST_BEATS = 4
+_DOWNBEAT_WEIGHT, _TEMPO_WEIGHT, _MUSIC_WEIGHT, _METER_WEIGHT = 0.3, 0.08, 0.1, 0.3
+_FEWEST_BEATS, _CUT_SHARE = 4, 0.3
+_BEAT_NETWORKS: dict[str, tuple[Trunk, Any, Any]] = {
+    "bar": (BAR_TRUNK, bar_inputs, attrgetter("features")),
+    "harmony": (HARMONY_TRUNK, harmony_inputs, attrgetter("harmony")),
+}
 
 
 class FrameExcerpt(NamedTuple):
@@ -45,6 +53,7 @@ class FrameExcerpt(NamedTuple):
     downbeat: np.ndarray  # 1 or 0 for the nearest beat; -1 if unknown
     period: np.ndarray  # in frames
     labelled: np.ndarray  # false in the padding, and away from the annotated span
+    interlude: np.ndarray  # true in applause and speech, which have no beats
     exact: bool
 
 
@@ -83,12 +92,15 @@ def frame_excerpt(example: Example, rng: Generator) -> FrameExcerpt:
     nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, frames)
     distance, period = np.abs(frames - beats[nearest]), np.gradient(beats)[nearest]
     position = example.positions[nearest]
+    edges = (frame_of(example.interludes.ravel()) - first) / speed
+    inside, interlude = places < length - first, np.searchsorted(edges, frames) % 2 == 1
     return FrameExcerpt(
         _distorted_frames(inputs, rng),
         np.exp(-0.5 * (distance.clip(max=10) / _TARGET_WIDTH) ** 2).astype(np.float32),
         np.where(position > 0, position == 1, -1).astype(np.float32),
         period,
-        (places < length - first) & (distance < 0.7 * period) & (period < 100),
+        inside & ~interlude & (distance < 0.7 * period) & (period < 100),
+        inside & interlude,
         example.exact,
     )
 
@@ -109,12 +121,12 @@ def _distorted_frames(inputs: np.ndarray, rng: Generator) -> np.ndarray:
     return inputs
 
 
-def whole_bar_example(example: Example, rng: Generator) -> BarExcerpt:
+def whole_bar_example(
+    inputs: Callable[[np.ndarray], np.ndarray], example: Example, rng: Generator
+) -> BarExcerpt:
     """All the beats of an example, as unsteady as a tracker's."""
     times = example.times + rng.normal(0, 0.006, len(example.times))
-    return BarExcerpt(
-        bar_inputs(example.features, times), _BAR_TARGETS[bar_states(example.positions)]
-    )
+    return BarExcerpt(inputs(times), _BAR_TARGETS[bar_states(example.positions)])
 
 
 def bar_excerpt(whole: BarExcerpt, rng: Generator) -> BarExcerpt:
@@ -122,11 +134,15 @@ def bar_excerpt(whole: BarExcerpt, rng: Generator) -> BarExcerpt:
     beats = np.arange(EXCERPT_BEATS) + rng.integers(
         -3, max(len(whole.inputs) - EXCERPT_BEATS, 0) + 4
     )
+    # Cuts teach a network to hear where a count breaks. How seldom it does is for the CRF to know.
+    if rng.random() < _CUT_SHARE:
+        beats[rng.integers(EXCERPT_BEATS) :] += rng.choice([1, 2, 2, 3])
     inside = ((beats >= 0) & (beats < len(whole.inputs)))[:, None]
     inputs = whole.inputs.take(beats, axis=0, mode="clip") * inside
     gains = rng.lognormal(0, 0.2, int(inputs.shape[1]))
-    bands = rng.lognormal(0, 0.25, BROAD_BANDS) * (rng.random(BROAD_BANDS) > 0.12)
-    gains[:TEXTURE_INPUTS] = np.resize(bands, TEXTURE_INPUTS) * (rng.random() > 0.1)
+    if inputs.shape[1] == BAR_TRUNK.inputs:
+        bands = rng.lognormal(0, 0.25, BROAD_BANDS) * (rng.random(BROAD_BANDS) > 0.12)
+        gains[:TEXTURE_INPUTS] = np.resize(bands, TEXTURE_INPUTS) * (rng.random() > 0.1)
     inputs = inputs * gains.astype(np.float32) + 0.2 * rng.standard_normal(inputs.shape, np.float32)
     return BarExcerpt(inputs, np.where(inside, whole.targets.take(beats, axis=0, mode="clip"), -1))
 
@@ -134,7 +150,7 @@ def bar_excerpt(whole: BarExcerpt, rng: Generator) -> BarExcerpt:
 def train_frame_network(
     corpora: Corpora,
     mix: Mapping[str, float],
-    settings: NetworkSettings,
+    settings: FrameNetworkSettings,
     steps: int,
     rng: np.random.Generator,
     start: Network | None = None,
@@ -147,17 +163,19 @@ def train_frame_network(
     mixture = _mixture(usable, mix, "beats")
 
     def loss(trunk: Trunk, weights: Weights) -> Any:
-        excerpts = [frame_excerpt(mixture.draw(rng), rng) for _ in range(_FRAME_BATCH)]
+        excerpts = [frame_excerpt(mixture.draw(rng), rng) for _ in range(settings.batch)]
         batch = FrameExcerpt(*map(np.stack, zip(*excerpts, strict=True)))  # type: ignore[arg-type]
-        inputs = torch.from_numpy(batch.inputs)
-        return frame_loss(forward(trunk, weights, inputs, TORCH), batch)
+        with torch.autocast("cpu", enabled=settings.bfloat16):
+            logits = forward(trunk, weights, torch.from_numpy(batch.inputs), TORCH)
+        return frame_loss(logits, batch)
 
     start = start or _untrained(FRAME_TRUNK, settings.channels, rng)
     trained = descend("frame", partial(loss, start.trunk), start.weights, settings, steps)
     return replace(start, weights=trained)
 
 
-def train_bar_network(
+def _train_on_beats(
+    name: str,
     corpora: Corpora,
     mix: Mapping[str, float],
     settings: NetworkSettings,
@@ -165,14 +183,15 @@ def train_bar_network(
     rng: np.random.Generator,
     start: Network | None = None,
 ) -> Network:
-    """Like `train_frame_network`, on the examples that mark their bars."""
+    """Like `train_frame_network`, for the bar or the harmony network, on examples with bars."""
+    trunk, inputs_of, heard_in = _BEAT_NETWORKS[name]
     usable = {
-        name: [
-            (whole_bar_example(example, rng), len(example.times))
-            for example in corpora[name]
-            if example.has_bars and len(example.times) >= _FEWEST_BEATS
+        corpus: [
+            (whole_bar_example(partial(inputs_of, heard_in(e)), e, rng), len(e.times))
+            for e in corpora[corpus]
+            if e.has_bars and len(e.times) >= _FEWEST_BEATS and len(heard_in(e))
         ]
-        for name in mix
+        for corpus in mix
     }
     mixture = _mixture(usable, mix, "bars")
 
@@ -188,9 +207,13 @@ def train_bar_network(
         )
         return role + _METER_WEIGHT * meter
 
-    start = start or _untrained(BAR_TRUNK, settings.channels, rng)
-    trained = descend("bar", partial(loss, start.trunk), start.weights, settings, steps)
+    start = start or _untrained(trunk, settings.channels, rng)
+    trained = descend(name, partial(loss, start.trunk), start.weights, settings, steps)
     return replace(start, weights=trained)
+
+
+train_bar_network = partial(_train_on_beats, "bar")
+train_harmony_network = partial(_train_on_beats, "harmony")
 
 
 def _untrained(trunk: Trunk, channels: int, rng: Generator) -> Network:
@@ -207,8 +230,9 @@ def _mixture(usable: Mapping[str, Any], mix: Mapping[str, float], what: str) -> 
 def frame_loss(logits: Any, batch: FrameExcerpt) -> Any:
     """Cross-entropies. A person's beats may be shifted, block by block, to where they fit best."""
     beat, downbeat, labelled = map(torch.from_numpy, (batch.beat, batch.downbeat, batch.labelled))
+    interlude = torch.from_numpy(batch.interlude)
     hit = _BEAT_EMPHASIS * functional.softplus(-logits[..., 0]) * labelled
-    miss = functional.softplus(logits[..., 0]) * labelled
+    miss = functional.softplus(logits[..., 0]) * (labelled | interlude)
     targets = torch.stack([beat.roll(shift, 1) for shift in _SHIFTS])
     blocks = (miss + targets * (hit - miss)).unflatten(2, (-1, _SHIFT_BLOCK)).mean(3)
     exact = torch.from_numpy(np.asarray(batch.exact))[:, None]
@@ -220,6 +244,10 @@ def frame_loss(logits: Any, batch: FrameExcerpt) -> Any:
 
     sparse = slice(None, None, 7)  # tempo changes slowly
     shares = torch.from_numpy(tempo_shares(batch.period[:, sparse]))
-    surprise = -(shares * logits[:, sparse, 2:].log_softmax(2)).sum(2)
+    surprise = -(shares * logits[:, sparse, 2:-1].log_softmax(2)).sum(2)
     tempo_loss = (surprise * labelled[:, sparse]).mean()
-    return beat_loss + _DOWNBEAT_WEIGHT * downbeat_loss + _TEMPO_WEIGHT * tempo_loss
+
+    music = logits[..., -1]
+    doubts = functional.softplus(-music) * labelled + functional.softplus(music) * interlude
+    others = _DOWNBEAT_WEIGHT * downbeat_loss + _TEMPO_WEIGHT * tempo_loss
+    return beat_loss + others + _MUSIC_WEIGHT * doubts.mean()

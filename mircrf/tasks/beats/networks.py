@@ -1,13 +1,15 @@
-"""The two networks and their inputs.
+"""The three networks and their inputs.
 
-One finds beats, downbeats and tempo in frames of sound. The other finds bars, and steps from beat
-to beat, so it is the same at every tempo.
+One finds beats, downbeats and tempo in frames of sound. The others find bars, in the sound and in
+what the chord model hears. They step from beat to beat, so they are the same at every tempo.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mircrf.features.chords import FRAME_SECONDS
 from mircrf.features.rhythm import (
     BANDS,
     CHANGE_SPANS,
@@ -25,7 +27,7 @@ from mircrf.tasks.beats.states import METERS, PERIODS, ROLES
 TEMPO_CLASSES = 20
 FRAME_TRUNK = Trunk(
     inputs=2 * BANDS + OCTAVES + 2 * len(CHANGE_SPANS),
-    outputs=2 + TEMPO_CLASSES,
+    outputs=3 + TEMPO_CLASSES,
     levels=(
         Level(1, (1,), (1,)),
         Level(2, (1, 2), (1,)),
@@ -45,12 +47,15 @@ BAR_TRUNK = Trunk(
     outputs=len(ROLES) + len(METERS),
     levels=(Level(1, (1, 1, 2, 3, 4, 1, 8, 6, 1)),),
 )
+_CHORD_SPANS, _CHORD_LAGS = (1, 2, 4, 8), (2, 3, 4, 6, 8, 16)  # in half beats; in beats
+HARMONY_TRUNK = replace(BAR_TRUNK, inputs=4 + 6 * len(_CHORD_SPANS) + len(_CHORD_LAGS) + 5 * 12 + 2)
 
 
 class Activations(NamedTuple):
     beat: np.ndarray  # (frames,) logits
     downbeat: np.ndarray  # (frames,) logits of a downbeat, given a beat
     tempo: np.ndarray  # (frames, TEMPO_CLASSES) log probabilities
+    music: np.ndarray  # (frames,) logits; an older network takes everything for music
 
 
 def frame_inputs(features: RhythmFeatures) -> np.ndarray:
@@ -69,7 +74,9 @@ def tempo_shares(periods: np.ndarray) -> np.ndarray:
 
 def activations(network: Network, features: RhythmFeatures) -> Activations:
     logits = network(features, frame_inputs)
-    return Activations(logits[:, 0], logits[:, 1], log_softmax(logits[:, 2:]))
+    beat, downbeat, tempo, music = np.split(logits, [1, 2, 2 + TEMPO_CLASSES], axis=1)
+    music = music[:, 0] if music.size else np.ones(len(logits), np.float32)
+    return Activations(beat[:, 0], downbeat[:, 0], log_softmax(tempo), music)
 
 
 def bar_inputs(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
@@ -87,6 +94,33 @@ def bar_inputs(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
     tempo = np.log2(2 * np.gradient(times))[:, None]
     parts = [texture, beat_changes(features, times), *repetition, *intervals, tempo]
     return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def harmony_inputs(harmony: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Like `bar_inputs`, from each chord frame's roots, basses, tones and log odds of a change."""
+    frames = np.arange(len(harmony))
+    places = np.interp(np.arange(4 * len(times)) / 4, range(len(times)), times) / FRAME_SECONDS
+    change = np.interp(places, frames, harmony[:, -1]).reshape(-1, 4) / 2 + 1
+    edges = np.round(np.append(places[::2], places[-1] + 1)).astype(int)
+    halves = means_between(harmony[:, :-1], edges[:-1], np.maximum(edges[1:], edges[:-1] + 1))
+    halves, steps, changes = halves.reshape(-1, 3, 12), np.arange(len(halves)), []
+    for span in _CHORD_SPANS:
+        before, after = (means_between(halves, steps + k, steps + k + span) for k in (-span, 0))
+        distance = 3 * chroma_distance(before, after) * (steps > 0)[:, None]
+        changes += [distance[::2], np.roll(distance, 1, axis=0)[::2]]
+    root, bass, tones = (halves[::2] + halves[1::2]).swapaxes(0, 1) / 2
+    beats = np.arange(len(times))
+    repetition = [3 * chroma_distance(tones, tones[(beats - lag).clip(0)]) for lag in _CHORD_LAGS]
+    relations = (
+        bass,
+        tones,
+        root[(beats - 1).clip(0)],
+        moving_mean(root, 64),
+        moving_mean(tones, 64),
+    )
+    intervals = [_intervals(root, other) for other in relations]
+    rest = root.max(axis=1), np.log2(2 * np.gradient(times))
+    return np.column_stack([change, *changes, *repetition, *intervals, *rest]).astype(np.float32)
 
 
 def beat_texture(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:

@@ -21,15 +21,21 @@ class Beats(Listing[Beat], Drawable):
     Attributes
     ----------
     tempo
-        The prevailing tempo in beats a minute; None if there are no beats.
+        The tempo that holds longest, in beats a minute; None if there are no beats.
     meter
         The prevailing number of beats in a bar; None if there are no beats.
+    time_signature
+        Such as ``"4/4"``, or ``"6/8"`` for two beats that divide in three; None without beats.
+    tempo_changes
+        (time, tempo) where each tempo starts, the first included. Empty if there is only one.
     """
 
     # `_duration` is the recording's, in seconds.
     _duration: float = field(compare=False)
     tempo: float | None = None
     meter: int | None = None
+    time_signature: str | None = None
+    tempo_changes: tuple[tuple[float, float], ...] = ()
 
     @property
     def times(self) -> np.ndarray:

@@ -25,8 +25,9 @@ def bar_states(positions: np.ndarray) -> np.ndarray:
     bars = np.split(np.arange(len(positions)), np.flatnonzero(np.diff(positions) <= 0) + 1)
     lengths = [int(positions[bar].max(initial=0)) for bar in bars]
     for index, bar in enumerate(bars):
-        # The recording may end before its last bar does.
-        meter = max(lengths[-2:]) if index == len(bars) - 1 else lengths[index]
+        # A bar that is shorter than those on either side has their metre, and is cut short.
+        neighbours = lengths[max(index - 1, 0) : index] + lengths[index + 1 : index + 2]
+        meter = max(lengths[index], min(neighbours, default=0))
         if meter in METERS and positions[bar].all():
             states[bar] = BAR_STATES.index((meter, 1)) + positions[bar] - 1
     return states

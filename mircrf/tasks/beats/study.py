@@ -4,8 +4,8 @@ import logging
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import astuple, replace
+from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import groupby
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mircrf.corpora.items import Item
+from mircrf.corpora.registry import Use
 from mircrf.errors import MircrfError, MircrfWarning
 from mircrf.experiments.cache import Entry, cached, cached_part
 from mircrf.experiments.figures import Confusion, Weights
@@ -21,25 +22,21 @@ from mircrf.experiments.results import Row
 from mircrf.experiments.splits import stable_seed
 from mircrf.experiments.statistics import calibration
 from mircrf.experiments.study import Case, Findings, Predictor, Study, System, Track, Training
-from mircrf.features.rhythm import RhythmFeatures
 from mircrf.io.plugins import Plugin
 from mircrf.music.beat import Beat
 from mircrf.nn.trunk import Network
 from mircrf.parallel.workers import Workers
-from mircrf.storage.model_file import Arrays, encode, nested, within
-from mircrf.synthesis.pieces import Piece
-from mircrf.synthesis.rendering import find_sound_font
-from mircrf.synthesis.takes import Take, perform, replay
+from mircrf.storage.model_file import encode
 from mircrf.tasks.beats import baselines
-from mircrf.tasks.beats.analysis import Tracker
-from mircrf.tasks.beats.evaluation import MEASURES, BeatMetric
+from mircrf.tasks.beats.decoding import Decoder
+from mircrf.tasks.beats.evaluation import MEASURES, WINDOW_SECONDS, BeatMetric
+from mircrf.tasks.beats.examples import Takes
 from mircrf.tasks.beats.model import BeatModel, Networks
 from mircrf.tasks.beats.settings import Recipe, Source
 from mircrf.tasks.beats.states import BAR_STATES
-from mircrf.tasks.beats.training import Example, train_model
+from mircrf.tasks.beats.training import Example, refitted, train_model
 
 _CONFIDENCE_BOUNDS = (0.25, 0.5, 0.75)
-_WINDOW_SECONDS = 0.07
 _TRUSTED_SHARE = 0.85  # of the model's own labels, the surest
 
 BeatTraining = Training[Example, BeatModel]
@@ -61,58 +58,22 @@ class BeatStudy(Study[Example, BeatModel]):
 
     # The data
 
+    def use(self, source: Source) -> Use:
+        return Use("beats", ("chroma",)) if source.layout == "billboard" else super().use(source)
+
     def item_options(self, source: Source) -> dict[str, Any]:
         return {"count": source.count}
 
     def split(self, source: Source, items: list[Item]) -> list[tuple[Item, str]]:
         return self.split_sparing_valid(source, items)
 
-    def takes(self, track: Track) -> Iterator[Take]:
-        """Of a recording, the first is unaltered."""
-        source, rate = self.sources[track.data], self.front_end.rate
-        rng = np.random.default_rng(stable_seed(self.run.seed, track.id))
-        if source.render:
-            piece, fonts = track.item.piece("beats"), rng.permutation(source.render.sound_fonts)
-            for take in range(source.takes):
-                font = find_sound_font(str(fonts[take % len(fonts)]), self.run.data)
-                yield perform(piece, font, rate, rng, seconds=source.render.seconds)
-        else:
-            piece = Piece([], beats=track.item.read("beats"))
-            yield (recording := Take(track.item.read("audio", rate=rate), piece))
-            yield from (replay(recording, rate, rng) for _ in range(source.takes - 1))
-
-    def _sound_key(self, track: Track) -> tuple[object, ...]:
-        source = self.sources[track.data]
-        is_random = source.takes > 1 or source.render is not None
-        return track.digest, is_random and (source.takes, source.render, self.run.seed, track.id)
-
     def examples(self, track: Track) -> list[Example]:
-        def entry() -> Entry:
-            arrays: Arrays = {}
-            with warnings.catch_warnings(action="ignore", category=MircrfWarning):
-                for number, (samples, piece) in enumerate(self.takes(track)):
-                    own = {
-                        k: v.astype(np.float16) for k, v in vars(self.front_end(samples)).items()
-                    }
-                    beats = {"times": piece.beat_times, "positions": piece.beat_positions}
-                    arrays |= nested(str(number), own | beats)
-            return None, arrays
+        return self.takes(track).examples()
 
-        key = "rhythm features", 2, self._sound_key(track), self.front_end.key
-        arrays, source, examples = (
-            cached(self.run.cache, key, entry)[1],
-            self.sources[track.data],
-            [],
-        )
-        for own in (within(str(number), arrays) for number in range(source.takes)):
-            beats, audible = (own.pop("times"), own.pop("positions")), own.pop("audible") > 0
-            features = RhythmFeatures(
-                **{k: own[k].astype(np.float32) for k in own}, audible=audible
-            )
-            examples.append(
-                Example(track.id, track.item.genre, features, *beats, bool(source.render))
-            )
-        return examples
+    def takes(self, track: Track) -> Takes:
+        is_trained = any(item.harmony_network for item in self.recipe.features.rounds)
+        has_harmony = is_trained or bool(self.given and self.given.hears_chords)
+        return Takes(track, self.sources[track.data], self.run, self.front_end, has_harmony)
 
     # The systems
 
@@ -125,31 +86,20 @@ class BeatStudy(Study[Example, BeatModel]):
         examples = self.run.held(self.case(track).example for track in tracks)
         if not self.has_networks:
             return train_model(examples, None, trainer, self.run.seed)
-        model: BeatModel | None = None
-        for index, item in enumerate(self.recipe.features.rounds):
-            logger.info("round %d of %d", index + 1, len(self.recipe.features.rounds))
-            networks = self._networks(training, index, model)
-            if model and item.use_train and not item.refit_l2:
-                model = replace(model, networks=networks)
-                continue
-            own = replace(trainer, l2=item.refit_l2 or trainer.l2)
-            key = (
-                "beat CRFs",
-                encode(networks),
-                list(map(self._sound_key, tracks)),
-                own,
-                item.refit_l2,
-            )
-            fit = partial(
-                train_model, examples, networks, own, self.run.seed, near_hmm=item.refit_l2 > 0
-            )
-            refitted = cached_part(BeatModel, self.run.cache, key, fit)
-            model = replace(refitted, bars=model.bars) if model and item.use_train else refitted
-        assert model is not None
-        return model
+        rounds, networks = self.recipe.features.rounds, list[Networks]()
+        for index in range(len(rounds)):
+            logger.info("round %d of %d", index + 1, len(rounds))
+            networks.append(self._networks(training, index, networks[-1] if index else None))
+        unaware = [own for own, item in zip(networks, rounds, strict=True) if not item.use_train]
+        model = train_model(examples, unaware[-1], trainer, self.run.seed)
+        for own, item in zip(networks, rounds, strict=True):
+            if item.refit_l2:
+                settings = replace(trainer, l2=item.refit_l2)
+                model = refitted(replace(model, networks=own), examples, settings, self.run.seed)
+        return replace(model, networks=networks[-1])
 
-    def _networks(self, training: BeatTraining, index: int, before: BeatModel | None) -> Networks:
-        """One round's training of both, which share the examples that had to be labelled."""
+    def _networks(self, training: BeatTraining, index: int, before: Networks | None) -> Networks:
+        """One round's training of all, which share the examples that had to be labelled."""
         item = self.recipe.features.rounds[index]
         shares = ("pretrain", "train") if item.use_train else ("pretrain",)
 
@@ -162,41 +112,36 @@ class BeatStudy(Study[Example, BeatModel]):
             is_unlabelled = self.sources[name].layout == "unlabelled"
             return _model_labelled(before, examples) if before and is_unlabelled else examples
 
-        def network(which: str) -> Network:
+        def network(which: str) -> Any:
             def train() -> Network:
                 from mircrf.tasks.beats import network_training
 
                 examples = {name: examples_of(name) for name in schedule.mix}
-                start = before and getattr(before.networks, which)
-                fit, rng = (
-                    getattr(network_training, f"train_{which}_network"),
-                    np.random.default_rng(seed),
-                )
+                fit = getattr(network_training, f"train_{which}_network")
+                rng = np.random.default_rng(seed)
                 return fit(examples, schedule.mix, settings, schedule.steps, rng, start)
 
-            schedule, settings = (
-                getattr(of, f"{which}_network") for of in (item, self.recipe.features)
-            )
+            start, key = before and getattr(before, which), f"{which}_network"
+            schedule, settings = getattr(item, key), getattr(self.recipe.features, key)
+            if schedule is None:
+                return start
             seed = stable_seed((self.run.seed, index), which)
-            data = [self._sound_key(track) for name in schedule.mix for track in tracks_of(name)]
-            key = "beat network", schedule, settings, seed, data, before and encode(before)
-            return cached_part(Network, self.run.cache, key, train)
+            data = [self.takes(track).key for name in schedule.mix for track in tracks_of(name)]
+            is_taught = any(self.sources[name].layout == "unlabelled" for name in schedule.mix)
+            inputs = schedule, settings, seed, data, encode(before if is_taught else start)
+            return cached_part(Network, self.run.cache, (key, inputs), train)
 
-        return Networks(network("frame"), network("bar"))
+        return Networks(*map(network, ("frame", "bar", "harmony")))
 
     def predict(self, model: BeatModel, case: Case[Example]) -> list[Beat]:
-        return list(Tracker(model).from_features(case.example.features))
+        return list(Decoder(model, case.example.features, case.example.harmony).decode())
 
     def baselines(self) -> dict[str, System]:
-        def of_network(track: Callable[[BeatModel, RhythmFeatures], list[Beat]]) -> System:
+        def of_network(track: Callable[[Networks, Example], list[Beat]]) -> System:
             def predict(model: BeatModel, case: Case[Example]) -> list[Beat] | None:
                 # A classic model has no network, so these may decode that of the given one.
-                heard_by = model if model.networks else self.given
-                return (
-                    track(heard_by, case.example.features)
-                    if heard_by and heard_by.networks
-                    else None
-                )
+                networks = model.networks or (self.given and self.given.networks)
+                return track(networks, case.example) if networks else None
 
             return System.of_model(predict)
 
@@ -209,9 +154,9 @@ class BeatStudy(Study[Example, BeatModel]):
     def _librosa(self, _: BeatTraining) -> Predictor:
         def predict(case: Case[Example]) -> list[Beat]:
             def tracked() -> Entry:
-                return baselines.librosa_times(next(self.takes(case.track)).samples).tolist(), {}
+                return baselines.librosa_times(self.takes(case.track).samples).tolist(), {}
 
-            key = "librosa beats", version("librosa"), self._sound_key(case.track)
+            key = "librosa beats", version("librosa"), self.takes(case.track).key
             return list(map(Beat, cached(self.run.cache, key, tracked)[0]))
 
         return predict if find_spec("librosa") else lambda _: None
@@ -231,7 +176,7 @@ class BeatStudy(Study[Example, BeatModel]):
         """A function from samples and their rate to the times of the beats."""
 
         def predict(case: Case[Example]) -> list[Beat]:
-            answer = plugin(next(self.takes(case.track)).samples, self.front_end.rate)
+            answer = plugin(self.takes(case.track).samples, self.front_end.rate)
             with plugin.blamed():
                 times = np.unique(np.asarray_chkfinite(answer, float).reshape(len(answer)))
             return list(map(Beat, times))
@@ -247,7 +192,7 @@ class BeatStudy(Study[Example, BeatModel]):
         """Each confidence with whether its beat is right; and the true and the found metre."""
         gaps = [np.abs(case.example.times - beat.time).min(initial=1) for beat in estimate]
         beats = [
-            (b.confidence, int(gap <= _WINDOW_SECONDS))
+            (b.confidence, int(gap <= WINDOW_SECONDS))
             for b, gap in zip(estimate, gaps, strict=True)
         ]
         meters = _meter(self.reference(case.example)), _meter(estimate)
@@ -281,16 +226,15 @@ class BeatStudy(Study[Example, BeatModel]):
 STUDY = BeatStudy
 
 
-def _model_labelled(model: BeatModel, examples: Sequence[Example]) -> list[Example]:
-    """The examples that the model is surest of, with its beats, and its bars if regular."""
+def _model_labelled(networks: Networks, examples: Sequence[Example]) -> list[Example]:
+    """The examples that the networks are surest of, with the beats and bars of their HMM."""
     logger.info("labelling %d recordings", len(examples))
-    tracker, ranked = Tracker(model), []
+    ranked = []
     for example in examples:
-        if beats := tracker.from_features(example.features, refine=False):
-            positions = np.array([beat.position for beat in beats])
-            is_regular = (positions[1:] == positions[:-1] % (beats.meter or 1) + 1).all()
-            labelled = replace(example, times=beats.times, positions=positions * is_regular)
-            ranked.append((np.mean([beat.confidence or 0 for beat in beats]), labelled))
+        if beats := baselines.hmm(networks, example):
+            times, positions, confidences = np.transpose([astuple(beat) for beat in beats])
+            labelled = replace(example, times=times, positions=positions.astype(int))
+            ranked.append((confidences.mean(), labelled))
     ranked.sort(key=lambda pair: -pair[0])
     return [example for _, example in ranked[: round(_TRUSTED_SHARE * len(ranked))]]
 

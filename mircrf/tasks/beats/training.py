@@ -1,8 +1,8 @@
-"""Fitting a model's two CRFs."""
+"""Fitting a model's three CRFs."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from mircrf.features.rhythm import FRAME_RATE, RhythmFeatures, frame_of
 from mircrf.tasks.beats import beat_graph as graph
 from mircrf.tasks.beats.bar_crf import fit_bar_crf
 from mircrf.tasks.beats.beat_crf import hmm_weights, unfitted_crf
-from mircrf.tasks.beats.feature_functions import Evidence
 from mircrf.tasks.beats.model import BeatModel, Networks, Observations
+from mircrf.tasks.beats.tempo_crf import fit_tempo_crf, tempo_observations
 
 _FEWEST_BEATS = 5
 logger = logging.getLogger("mircrf")
@@ -21,7 +21,11 @@ logger = logging.getLogger("mircrf")
 
 @dataclass(frozen=True)
 class Example:
-    """Beats are in seconds, and a position of 0 is unknown. Rendered ones are `exact`."""
+    """Beats are in seconds, and a position of 0 is unknown. Rendered ones are `exact`.
+
+    `interludes` are the starts and ends of what is no music. A corpus without audio has
+    `features` of no frames.
+    """
 
     id: str
     genre: str
@@ -29,21 +33,27 @@ class Example:
     times: np.ndarray
     positions: np.ndarray
     exact: bool = False
+    interludes: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    harmony: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def has_bars(self) -> bool:
         return bool((self.positions == 1).any())
 
 
+Heard = tuple[Observations, Example]
+
+
 @dataclass(frozen=True)
 class TrainerSettings:
-    """For both CRFs. The beat CRF is fitted on one excerpt of each take, which bounds its cost."""
+    """The beat CRF is fitted on one excerpt of each take, which bounds its cost."""
 
-    l2: float = 0.1
-    bar_l2: float = 1.0
-    max_iter: int = 100
-    tol: float = 0.02
-    excerpt_seconds: float = 6.0
+    l2: float = 0.1  # the penalty of the beat CRF
+    bar_l2: float = 1.0  # of the bar CRF
+    tempo_l2: float = 1.0  # of the tempo CRF
+    max_iter: int = 100  # of the beat CRF's L-BFGS
+    tol: float = 0.02  # it stops when ten iterations gain less than this share
+    excerpt_seconds: float = 6.0  # the length of that excerpt
 
     def __post_init__(self) -> None:
         if not self.max_iter or self.excerpt_seconds < 4:
@@ -51,43 +61,50 @@ class TrainerSettings:
 
 
 def train_model(
-    examples: Sequence[Example],
-    networks: Networks | None,
-    settings: TrainerSettings,
-    seed: int,
-    *,
-    near_hmm: bool = False,
+    examples: Sequence[Example], networks: Networks | None, settings: TrainerSettings, seed: int
 ) -> BeatModel:
-    """The CRFs learn how far to trust the networks, so it matters whether they know `examples`."""
-    heard = [(Observations(e.features, networks), e) for e in examples if len(e.times) >= 2]
-    barred = [(observed, example) for observed, example in heard if example.has_bars]
-    if not barred:
-        raise InputError("no training track gives its beats a position in the bar")
+    """The CRFs learn how far to trust the networks, so these should not know `examples`."""
+    every = _observed(examples, networks)
+    heard = [(observed, example) for observed, example in every if len(example.features)]
+    if not any(example.has_bars for _, example in heard):
+        raise InputError("no training recording gives its beats a position in the bar")
+    barred = [(observed, example) for observed, example in every if example.has_bars]
     bars = fit_bar_crf(
-        [observed.bar_observations(example.times) for observed, example in barred],
+        [observed.at_beats(example.times) for observed, example in barred],
         [example.positions for _, example in barred],
         learned=networks is not None,
         l2=settings.bar_l2,
     )
-    pairs = ((observed.beat_evidence(), example.times) for observed, example in heard)
-    beats = fit_beat_crf(pairs, settings, np.random.default_rng(seed), near_hmm=near_hmm)
-    return BeatModel(beats, bars, networks)
+    tempos = fit_tempo_crf(
+        [tempo_observations(observed.evidence, observed.sounding) for observed, _ in heard],
+        [example.times for _, example in heard],
+        settings.tempo_l2,
+    )
+    beats = _fit_beat_crf(heard, settings, seed, near_hmm=False)
+    return BeatModel(beats, bars, networks, tempos=tempos)
 
 
-def fit_beat_crf(
-    examples: Iterable[tuple[Evidence, np.ndarray]],
-    settings: TrainerSettings,
-    rng: np.random.Generator,
-    *,
-    near_hmm: bool = False,
+def refitted(
+    model: BeatModel, examples: Sequence[Example], settings: TrainerSettings, seed: int
+) -> BeatModel:
+    """With a new beat CRF, whose penalty pulls towards `hmm_weights` and not towards zero."""
+    heard = _observed([example for example in examples if len(example.features)], model.networks)
+    return replace(model, beats=_fit_beat_crf(heard, settings, seed, near_hmm=True))
+
+
+def _observed(examples: Sequence[Example], networks: Networks | None) -> list[Heard]:
+    usable = (example for example in examples if len(example.times) >= 2)
+    return [(Observations(e.features, networks, e.harmony), e) for e in usable]
+
+
+def _fit_beat_crf(
+    heard: Sequence[Heard], settings: TrainerSettings, seed: int, *, near_hmm: bool
 ) -> SparseChainCRF:
-    """Fit on one excerpt of each example, a pair of evidence and beat times.
-
-    With `near_hmm`, for learned evidence, the penalty pulls towards `hmm_weights` and not zero.
-    """
-    observations, masks = [], []
-    for evidence, times in examples:
-        excerpts = _excerpts(times, len(evidence.accents), settings.excerpt_seconds, rng)
+    """On one excerpt of each example."""
+    observations, masks, rng = [], [], np.random.default_rng(seed)
+    for observed, example in heard:
+        evidence = observed.evidence
+        excerpts = _excerpts(example.times, len(evidence.accents), settings.excerpt_seconds, rng)
         if excerpt := next(excerpts, None):
             first, mask = excerpt
             observations.append(evidence.observations(first, first + len(mask)))
