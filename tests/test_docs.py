@@ -18,9 +18,9 @@ from tests.sounds import DEMO, DEMO_LABELS, ROOT
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("datasets/*.md"))]
 GENERATOR = runpy.run_path(str(ROOT / "docs/generate.py"))
 COMMANDS = dict(GENERATOR["commands"]())
-# These need a corpus, a model trained on one, or a cluster; their own tests run them.
+# These need a corpus, a model trained on one, a cluster or a browser; their own tests run them.
 ONLY_PARSED = re.compile(
-    r"^mircrf (run|train|datasets \w)|--(model (?!tags|emotion)|jobs|scheduler)"
+    r"^mircrf (app|run|train|datasets \w)|--(model (?!tags|emotion)|jobs|scheduler)"
 )
 NAMES = re.compile(r"[\w/-]+\.(?:mp3|flac|wav|ogg|musicxml)\b")
 

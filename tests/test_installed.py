@@ -14,6 +14,7 @@ import soundfile
 
 import mircrf
 from tests.alignment.pieces import RATE, Piece, musicxml, note
+from tests.player.using import given_in, running_app
 from tests.sounds import DEMO, DEMO_LABELS, ROOT, write_song
 
 pytestmark = pytest.mark.wheel
@@ -119,8 +120,16 @@ def test_emotion(run):
 def test_view(run, tmp_path):
     run("view", DEMO, "-o", "demo.html")
     page = (tmp_path / "demo.html").read_text("utf-8")
-    assert '"chord":{"root":7,"quality":"min7"' in page
-    assert len(page) > 20 * 112_000 / 8, "the page should hold the sound"
+    assert given_in(page)["song"]["bars"][4]["names"] == ["Gm7"] * 4
+    assert len(given_in(page)["sound"]["mp3"]) > 20 * 112_000 / 8
+
+
+def test_app(tmp_path):
+    with running_app(tmp_path, DEMO) as app:
+        song = app.url.partition("#")[2]
+        assert given_in(app.ask("GET", f"{song}/")[1])["song"]["key"] == "F major"
+        assert app.add("demo.ogg", DEMO.read_bytes()) == (song, [{"done": True}])
+        assert app.ask("POST", "songs?name=a.wav", Content_Length=str(2**40))[0] == 413
 
 
 def test_a_recipe(run, tmp_path):

@@ -15,7 +15,13 @@ from mircrf.tasks import TASKS
 from mircrf.version import __version__
 
 # By name, the module of each command that is no single task's.
-_COMMANDS = {"chart": "chart", "view": "view", "run": "experiments", "recipes": "experiments"}
+_COMMANDS = {
+    "chart": "chart",
+    "app": "view",
+    "view": "view",
+    "run": "experiments",
+    "recipes": "experiments",
+}
 _GROUPS = {
     "evaluate": "Score results against a reference.",
     "train": "Train a model on your own labelled recordings.",

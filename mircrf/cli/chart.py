@@ -18,11 +18,13 @@ from mircrf.console.batch import (
 )
 from mircrf.console.options import (
     Bpm,
+    Capo,
     Downbeats,
     Files,
     Fix,
     Jobs,
     KeyName,
+    Lyrics,
     Meter,
     Plot,
     Scheduler,
@@ -65,15 +67,13 @@ def chart(
     ] = None,
     plot: Plot = None,
     transpose: Transpose = 0,
-    capo: Annotated[
-        str, typer.Option(metavar="FRET", help="Name shapes above a capo; auto chooses the fret.")
-    ] = "0",
+    capo: Capo = "0",
     simple: Annotated[bool, typer.Option("--simple", help="Only triads.")] = False,
     numbers: Annotated[str | None, typer.Option(metavar="NAME", help="nashville or roman.")] = None,
     diagrams: Annotated[
         str | None, typer.Option(metavar="NAME", help="guitar, ukulele or piano.")
     ] = None,
-    lyrics: Annotated[Path | None, typer.Option(metavar="FILE", help="An .lrc file.")] = None,
+    lyrics: Lyrics = None,
     bpm: Bpm = None,
     meter: Meter = None,
     downbeats: Downbeats = None,
@@ -148,12 +148,9 @@ def _formats() -> Formats[_Analysed]:
 
 
 def _page(analysed: _Analysed) -> str:
-    from mircrf.player import player_page
-    from mircrf.player.sound import sound_record
+    from mircrf.player.page import song_page
 
-    song, sound = analysed
-    beats = [(beat.time, beat.position or 0) for beat in song.beats]
-    return player_page(song.title, sound_record(sound), song.chords, beats, score=song.alignment)  # type: ignore[arg-type]
+    return song_page(*analysed)
 
 
 def _write(formats: Formats[_Analysed], name: str, one: _Analysed, _: Path, target: Path) -> None:

@@ -72,6 +72,10 @@ Fix = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Your corrections; the rest is decoded around them."),
 ]
+Lyrics = Annotated[Path | None, typer.Option(metavar="FILE", help="An .lrc file.")]
+Capo = Annotated[
+    str, typer.Option(metavar="FRET", help="Name shapes above a capo; auto chooses the fret.")
+]
 Transpose = Annotated[int, typer.Option(metavar="N", help="Semitones up, or down.")]
 
 

@@ -1,41 +1,106 @@
-"""Chord names as tables, so that the page can transpose and read chords without music theory."""
+"""The chart's names and fingerings as tables, so that the page needs no music theory of its own."""
 
-from mircrf.music.chord import Chord, degree_name, parse_harte
-from mircrf.music.chord_symbol import SHORTHANDS, SYMBOLS, bass_name
+from collections.abc import Collection
+from functools import cache
+from typing import Any
+
+from mircrf.io.sheets import first_fret
+from mircrf.music.chord import (
+    PITCH_NAMES,
+    QUALITIES,
+    Chord,
+    degree_name,
+    degree_semitones,
+    parse_harte,
+    pitch_class,
+)
+from mircrf.music.chord_symbol import SHORTHANDS, SYMBOLS, bass_name, root_name, symbol_parts
 from mircrf.music.key import Key
+from mircrf.song.fingering import INSTRUMENTS, TUNINGS, easiest_capo, shape
+from mircrf.song.result import Song, simplified
+
+_NOTES = [letter + sign for letter in "ABCDEFG" for sign in ("", "b", "#")]
+_OCTAVE = range(12)
 
 
-def chord_record(label: str) -> dict[str, object] | str:
-    """`N` and `X` stay as they are."""
-    chord = parse_harte(label)
-    if chord is None:
-        return label
-    quality = label.partition("/")[0].partition(":")[2] or "maj"
+def chord_tables(labels: Collection[str]) -> dict[str, Any]:
+    """For these Harte labels in any key, and for the names of any chord that can be typed."""
+    chords = [label for label in sorted(labels) if parse_harte(label)]
+    kinds = {(_quality_of(label), label.partition("/")[2] or "1") for label in chords}
+    kinds |= {(quality, "1") for quality in QUALITIES}  # for simpler and for typed chords
+    degrees = [degree_name(semitones) for semitones in _OCTAVE]
+    qualities = {*SYMBOLS, *(quality for quality, _ in kinds)}
     return {
-        "root": chord.root,
-        "quality": quality,
-        "bass": chord.bass,
-        "tones": sorted(chord.tones),
-    }
-
-
-def naming_tables(key: str | None) -> dict[str, object]:
-    """`spellings[shift][diminished][root][bass]` names a note in the key `shift` semitones up."""
-    keys = [Key.parse(key or "C major").transposed(shift) for shift in range(12)]
-    return {
-        "keys": [str(moved) if key else None for moved in keys],
-        "spellings": [[_names(moved, quality) for quality in ("maj", "dim")] for moved in keys],
-        "degrees": [degree_name(semitones) for semitones in range(12)],
-        "symbols": {quality: symbols[0] for quality, symbols in SYMBOLS.items()},
-        "qualities": {
-            symbol: chord_record(f"C:{quality}") for symbol, quality in SHORTHANDS.items()
+        "pitches": {note: pitch_class(note) for note in (*_NOTES, *map(root_name, chords))},
+        "degrees": degrees,
+        "intervals": {d: degree_semitones(d) % 12 for d in (*degrees, *(d for _, d in kinds))},
+        "basses": {
+            root: [bass_name(Chord.of(pitch_class(root), "maj", n), root) for n in _OCTAVE]
+            for root in _NOTES
+        },
+        "keys": [_key(Key(tonic, minor)) for minor in (False, True) for tonic in _OCTAVE],
+        "typed": SHORTHANDS,
+        "qualities": {quality: _quality(quality) for quality in sorted(qualities)},
+        "shapes": {
+            f"{q}/{degree_semitones(d) % 12}": _shapes(f"{q}/{d}") for q, d in sorted(kinds)
         },
     }
 
 
-def _names(key: Key, quality: str) -> list[list[str]]:
-    roots = [key.root_name(Chord.of(root, quality)) for root in range(12)]
-    return [
-        [bass_name(Chord.of(root, quality, bass), name) for bass in range(12)]
-        for root, name in enumerate(roots)
-    ]
+def suggested_capos(song: Song) -> dict[str, list[int]]:
+    """By instrument, and by the semitones that the song is raised."""
+    triads = [label for bar in song.arranged(simple=True)._chart.bars for label in bar.chords]
+    moves = [{label: Key(0).spell(label, shift) for label in set(triads)} for shift in _OCTAVE]
+    return {
+        instrument: [
+            easiest_capo((moved[label] for label in triads), instrument) for moved in moves
+        ]
+        for instrument in TUNINGS
+    }
+
+
+def _quality_of(label: str) -> str:
+    return label.partition("/")[0].partition(":")[2] or "maj"
+
+
+@cache
+def _key(key: Key) -> dict[str, Any]:
+    """`roots` are those of other chords, and then those of diminished ones."""
+    return {
+        "name": str(key),
+        "roots": [[key.root_name(Chord.of(n, kind)) for n in _OCTAVE] for kind in ("maj", "dim")],
+        "nashville": {note: symbol_parts(note, key, "nashville")[0] for note in _NOTES},
+        "roman": {note: symbol_parts(note, key, "roman")[0] for note in _NOTES},
+    }
+
+
+@cache
+def _quality(quality: str) -> dict[str, Any]:
+    """`triads` are the simple qualities, in major and in minor, on each step above the tonic."""
+    chord, keys = parse_harte(label := f"C:{quality}"), (Key(0), Key(0, minor=True))
+    assert chord
+    numeral, roman, _ = symbol_parts(label, Key(0), "roman")
+    return {
+        "tones": sorted(chord.tones),
+        "symbol": symbol_parts(label)[1],
+        "roman": roman,
+        "lowerCase": numeral.islower(),
+        "triads": [
+            [_quality_of(simplified(f"{root}:{quality}", key)) for root in PITCH_NAMES]
+            for key in keys
+        ],
+    }
+
+
+@cache
+def _shapes(kind: str) -> dict[str, list[dict[str, Any] | None]]:
+    """By instrument and root."""
+
+    def record(label: str, instrument: str) -> dict[str, Any] | None:
+        if not (found := shape(label, instrument)):
+            return None
+        if not found.frets:
+            return {"pitches": found.pitches}
+        return {"frets": found.frets, "fingers": found.fingers, "base": first_fret(found)}
+
+    return {one: [record(f"{root}:{kind}", one) for root in PITCH_NAMES] for one in INSTRUMENTS}

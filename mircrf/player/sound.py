@@ -7,7 +7,8 @@ import av
 import numpy as np
 
 from mircrf.features.chords import CHORD_FRONT_END, FRAME_SECONDS
-from mircrf.features.sound import Sound, features_of, samples_of
+from mircrf.features.sound import Sound, features_of, name_of, remembered, samples_of
+from mircrf.io.audio_decoding import check_length
 
 _RATE, _BIT_RATE = 44100, 112_000
 _PEAKS_PER_SECOND = 100
@@ -18,14 +19,21 @@ class PageSound(Sound):
     _MAX_HOURS = 1  # browsers hold the whole page in memory several times over
 
 
-def sound_record(sound: PageSound) -> dict[str, object]:
-    treble = features_of(sound, None, CHORD_FRONT_END)[0].chroma[:, 12:] ** 2
+def sound_record(sound: Sound) -> dict[str, object]:
+    return remembered(sound, "page", lambda: _record(sound))
+
+
+def _record(sound: Sound) -> dict[str, object]:
+    features, seconds = features_of(sound, None, CHORD_FRONT_END)
+    check_length(name_of(sound), seconds, PageSound._MAX_HOURS)
+    treble = features.chroma[:, 12:] ** 2
     samples = samples_of(sound, _RATE)
     samples *= 0.9 / max(samples.max(), -samples.min(), 0.01)
     peaks = np.maximum.reduceat(samples, np.arange(0, len(samples), _RATE // _PEAKS_PER_SECOND))
     chroma = treble / np.maximum(treble.max(axis=1, keepdims=True), 1e-6)
     return {
         "mp3": base64.b64encode(_mp3(samples)).decode(),
+        "rate": _RATE,
         "peaks": _as_bytes(peaks),
         "peaksPerSecond": _PEAKS_PER_SECOND,
         "chroma": _as_bytes(chroma),

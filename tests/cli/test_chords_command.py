@@ -92,9 +92,12 @@ def test_refuses_in_one_line_and_changes_nothing(cli, songs, arguments, cause):
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
-        (["--help"], {"numba", "librosa", "numpy"}),
+        (["--help"], {"numba", "librosa", "numpy", "tornado"}),
         (["chords", str(DEMO)], {"numba", "librosa", "scipy", "torch", "sklearn"}),
-        ([str(DEMO)], {"numba", "librosa", "scipy", "torch", "sklearn", "matplotlib", "mido"}),
+        (
+            [str(DEMO)],
+            {"numba", "librosa", "scipy", "torch", "sklearn", "matplotlib", "mido", "tornado"},
+        ),
     ],
 )
 def test_start_up_leaves_slow_libraries_alone(arguments, unwanted):
