@@ -2,22 +2,23 @@
 
 import doctest
 import re
-import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
+from generate import pages
+from generators import accuracy, recipe_keys, references
 from typer.testing import CliRunner
 
 import mircrf
 from mircrf.cli.app import make_app, with_command
+from mircrf.experiments.run import study_of
 from tests.alignment.pieces import musicxml, note
 from tests.sounds import DEMO, DEMO_LABELS, ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("datasets/*.md"))]
-GENERATOR = runpy.run_path(str(ROOT / "docs/generate.py"))
-COMMANDS = dict(GENERATOR["commands"]())
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("datasets/*.md")])]
+COMMANDS = dict(references.commands())
 # These need a corpus, a model trained on one, a cluster or a browser; their own tests run them.
 ONLY_PARSED = re.compile(
     r"^mircrf (app|run|train|datasets \w)|--(model (?!tags|emotion)|jobs|scheduler)"
@@ -112,10 +113,36 @@ def test_examples_in_docstrings_hold(name, provide):
     assert not doctest.DocTestRunner().run(example).failed
 
 
-@pytest.mark.parametrize("page", ["commands.md", "api.md"])
-def test_the_references_are_up_to_date(page):
-    written = (ROOT / "docs" / page).read_text("utf-8")
-    assert written == GENERATOR["pages"]()[page], "run `python docs/generate.py`"
+def test_what_is_generated_is_up_to_date():
+    stale = [name_of(page) for page, text in pages().items() if page.read_text("utf-8") != text]
+    assert stale == [], "run `python docs/generate.py`"
+
+
+def test_a_table_follows_its_results_file(tmp_path, monkeypatch):
+    def filled(text, mean=0.5):
+        lines = f"pop,crf,root,7,{mean},0.4,0.7\npop,hmm,root,7,0.25,,\npop,crf,turns,7,3.14,,\n"
+        (tmp_path / "run.csv").write_text(f"data,system,measure,tracks,mean,low,high\n{lines}")
+        return accuracy.with_tables(tmp_path / "page.md", text)
+
+    monkeypatch.setattr(accuracy, "RESULTS", tmp_path)
+    request = "<!-- results: run\nSet = pop | tracks | R = root; interval | turns\ncrf\nhmm\n-->\n"
+    page = filled(f"{request}\nProse.\n")
+    assert "| crf | 7 | 50.0 (40.0 to 70.0) | 3.1 |\n| hmm | 7 | 25.0 |  |\n" in page
+    assert filled(page, 0.625) == page.replace("50.0", "62.5")
+    with pytest.raises(ValueError, match="no figure for 'svm'"):
+        filled(request.replace("hmm", "svm"))
+    with pytest.raises(ValueError, match="2 lines fit"):
+        filled(request.replace("hmm", "pop"))
+
+
+def test_recipe_keys_show_their_defaults_choices_and_comments():
+    keys = {key: rest for key, *rest in recipe_keys.keys(study_of("emotion").recipe_type)}
+    assert keys["`model.type`"] == [
+        '`"continuous"`',
+        "the CRF that is saved (`continuous`, `chain`)",
+    ]
+    assert keys["`data.name`"] == ["required", "its name in tables and in other keys"]
+    assert keys["`data.split.train`"][0] == "`1.0`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
