@@ -17,7 +17,8 @@ from mircrf.experiments.run import study_of
 from tests.alignment.pieces import musicxml, note
 from tests.sounds import DEMO, DEMO_LABELS, ROOT
 
-PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("datasets/*.md")])]
+FOLDERS = ("", "docs/**/", "datasets/", "peers/")
+PAGES = sorted(page for folder in FOLDERS for page in ROOT.glob(f"{folder}*.md"))
 COMMANDS = dict(references.commands())
 # These need a corpus, a model trained on one, a cluster or a browser; their own tests run them.
 ONLY_PARSED = re.compile(

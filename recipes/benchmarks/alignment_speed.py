@@ -1,9 +1,8 @@
 """CPU time beside synctoolbox, and the peak memory of an hour-long alignment.
 
-    python recipes/benchmarks/alignment_speed.py AUDIO SCORE --peers PEERS/run
+    python recipes/benchmarks/alignment_speed.py AUDIO SCORE
 
-`PEERS/run synctoolbox OUT_DIR AUDIO SCORE` must run the peer and print its CPU seconds per minute.
-Like ours, that figure includes decoding and reading the score, and leaves out start-up.
+Both times per minute include decoding and reading the score, and leave out start-up.
 """
 
 import argparse
@@ -17,7 +16,7 @@ from pathlib import Path
 import mido
 import numpy as np
 import soundfile
-from chords_speed import measure
+from chords_speed import PEERS_RUNNER, measure
 
 import mircrf
 from mircrf.io.alignments import read_onsets
@@ -55,7 +54,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("audio", type=Path)
     parser.add_argument("score", type=Path, help="one that is played without repeats")
-    parser.add_argument("--peers", type=Path, required=True)
+    parser.add_argument("--peers", type=Path, default=PEERS_RUNNER)
     args = parser.parse_args()
     samples = load_audio(args.audio, None, rate=RATE)
     minutes = len(samples) / RATE / 60

@@ -1,9 +1,8 @@
 """CPU time and peak memory of the whole `mircrf beats` process, beside madmom's downbeat tracker.
 
-    python recipes/benchmarks/beats_speed.py SONG.mp3 --peers PEERS/run
+    python recipes/benchmarks/beats_speed.py SONG.mp3
 
-`PEERS/run --no-warm-up NAME OUT_DIR FILE` must run the peer called NAME. A run on the song's first
-five seconds measures start-up, which the cost per minute leaves out.
+A run on the song's first five seconds measures start-up, which the cost per minute leaves out.
 """
 
 import argparse
@@ -13,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from chords_speed import measure
+from chords_speed import PEERS_RUNNER, measure
 
 from mircrf.io.audio import load_audio
 
@@ -30,7 +29,7 @@ def write_opening(song, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("song", type=Path)
-    parser.add_argument("--peers", type=Path, required=True)
+    parser.add_argument("--peers", type=Path, default=PEERS_RUNNER)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

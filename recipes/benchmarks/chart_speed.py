@@ -1,6 +1,6 @@
 """CPU time and peak memory of the whole `mircrf SONG` process, beside Chordino's chords alone.
 
-    python recipes/benchmarks/chart_speed.py SONG.mp3 --peers PEERS/run
+    python recipes/benchmarks/chart_speed.py SONG.mp3
 
 `PEERS/run --no-warm-up chordino OUT_DIR FILE` must run Chordino. The commands take turns, so that
 a change in the machine's load touches them all. A second table, from within one process, gives

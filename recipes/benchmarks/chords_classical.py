@@ -1,8 +1,9 @@
 """The shipped model beside its peers, on the rendered test pieces of its recipe.
 
-    python recipes/benchmarks/chords_classical.py --data DIR --peers PEERS/run
+    python recipes/benchmarks/chords_classical.py --data DIR
 
-`PEERS/run NAME OUT_DIR FILE...` must run the peer called NAME. Every system gets the same files.
+Every system gets the same files. The shipped model was trained on some of these pieces, so the
+comparison is fair only for a model that the recipe has trained since.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import soundfile
+from chords_speed import PEERS_RUNNER
 
 from mircrf import InputError
 from mircrf.experiments.context import Run
@@ -47,7 +49,7 @@ def render_tests(data, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--peers", type=Path, required=True)
+    parser.add_argument("--peers", type=Path, default=PEERS_RUNNER)
     parser.add_argument("--only", nargs="+", default=["mircrf", *PEERS], metavar="SYSTEM")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,9 +1,8 @@
 """CPU time and peak memory of the whole `mircrf chords` process, beside its peers.
 
-    python recipes/benchmarks/chords_speed.py SONG.mp3 --peers PEERS/run
+    python recipes/benchmarks/chords_speed.py SONG.mp3
 
-`PEERS/run --no-warm-up NAME OUT_DIR FILE` must run the peer called NAME. The commands take turns,
-so that a change in the machine's load touches them all.
+The commands take turns, so that a change in the machine's load touches them all.
 """
 
 import argparse
@@ -20,6 +19,8 @@ import soundfile
 
 import mircrf
 from mircrf.io.audio import load_audio
+
+PEERS_RUNNER = Path(__file__).resolve().parents[2] / "peers/run"
 
 
 def measure(command, **environment):
@@ -44,7 +45,7 @@ def write_an_hour(song, path, rate=44100):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("song", type=Path)
-    parser.add_argument("--peers", type=Path, required=True)
+    parser.add_argument("--peers", type=Path, default=PEERS_RUNNER)
     parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
     ours = [sys.executable, "-m", "mircrf", "chords"]

@@ -1,6 +1,6 @@
 """CPU time and peak memory of the whole `mircrf instruments` process, beside Chordino's.
 
-    python recipes/benchmarks/instruments_speed.py SONG.mp3 --peers PEERS/run
+    python recipes/benchmarks/instruments_speed.py SONG.mp3
 
 Each also runs on three copies at once. What the further two add is the cost without start-up.
 """
@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from chords_speed import measure
+from chords_speed import PEERS_RUNNER, measure
 
 from mircrf.io.audio import load_audio
 
@@ -20,7 +20,7 @@ from mircrf.io.audio import load_audio
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("song", type=Path)
-    parser.add_argument("--peers", type=Path, required=True)
+    parser.add_argument("--peers", type=Path, default=PEERS_RUNNER)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     minutes = len(load_audio(args.song, None, rate=8000)) / 8000 / 60
