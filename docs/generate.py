@@ -8,22 +8,22 @@ from pathlib import Path
 from generators.accuracy import with_tables
 from generators.markdown import joined
 from generators.recipe_keys import key_sections
-from generators.references import api_page, command_page
+from generators.references import api_page, command_page, model_formats
 
 DOCS = Path(__file__).parent
-_KEYS = "<!-- The rest is written by `python docs/generate.py`, from the recipes' dataclasses. -->"
+_REST = "<!-- The rest is written by `python docs/generate.py`, from the code. -->"
 
 
 def pages() -> dict[Path, str]:
     """Every page, as it should be."""
     written = [*DOCS.glob("*.md"), *DOCS.glob("methods/*.md")]
     texts = {page: with_tables(page, page.read_text("utf-8")) for page in written}
-    opening = texts[DOCS / "recipes.md"].partition(_KEYS)[0]
-    return texts | {
-        DOCS / "commands.md": joined(command_page()),
-        DOCS / "api.md": joined(api_page()),
-        DOCS / "recipes.md": joined([opening.rstrip(), _KEYS, *key_sections()]),
-    }
+    for name, blocks in (("recipes.md", key_sections()), ("formats.md", [model_formats()])):
+        opening = texts[DOCS / name].partition(_REST)[0]
+        texts[DOCS / name] = joined([opening.rstrip(), _REST, *blocks])
+    texts[DOCS / "commands.md"] = joined(command_page())
+    texts[DOCS / "api.md"] = joined(api_page())
+    return texts
 
 
 if __name__ == "__main__":

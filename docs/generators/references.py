@@ -1,4 +1,4 @@
-"""commands.md and api.md, from the commands' help and the docstrings of the public names."""
+"""The references: commands from their help, public names from their docstrings, model formats."""
 
 import inspect
 import re
@@ -12,6 +12,8 @@ import typer
 import mircrf
 import mircrf.crf
 from mircrf.cli.app import make_app
+from mircrf.experiments.run import study_of
+from mircrf.tasks import TASKS
 
 from .markdown import table
 
@@ -142,3 +144,8 @@ def _members(owner: type, described: dict[Any, str]) -> Iterator[str]:
             shared.setdefault(first, []).append(f"`{name}`")
     yield table(("Methods and properties", ""), rows) if rows else ""
     yield " ".join(f"As in {_link(first)}: {', '.join(names)}." for first, names in shared.items())
+
+
+def model_formats() -> str:
+    versions = [str(len(study_of(task).model_type.UPGRADES) + 1) for task in TASKS]
+    return table(("Model", *TASKS), [("format written", *versions)])

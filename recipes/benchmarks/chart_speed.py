@@ -2,9 +2,8 @@
 
     python recipes/benchmarks/chart_speed.py SONG.mp3
 
-`PEERS/run --no-warm-up chordino OUT_DIR FILE` must run Chordino. The commands take turns, so that
-a change in the machine's load touches them all. A second table, from within one process, gives
-the cost of decoding again after each kind of correction.
+The commands take turns, so that a change in the machine's load touches them all. A second table,
+from within one process, gives the cost of decoding again after each kind of correction.
 """
 
 import argparse
