@@ -1,6 +1,7 @@
 """The chart on paper. Matplotlib, which brings its own fonts, draws it; lengths are in points."""
 
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -248,7 +249,7 @@ class _Layout:
         for first, stop in pairwise([*bar.changes, len(bar.chords)]):
             share = (first + bar.missing) / (len(bar.chords) + bar.missing)
             cursor, is_new = max(cursor, margin + share * (self._bar_width - margin)), True
-            for word in "".join(bar.words[first:stop]).replace(" ", " \n").splitlines():
+            for word in re.findall(r"\S+ ?", "\n".join(bar.words[first:stop])):
                 width = self._width(word.rstrip(), False) * _WORDS
                 if cursor + width > self._bar_width + margin - 3 and runs:
                     row, cursor, is_new = row + 1, margin, True
