@@ -60,7 +60,14 @@ Labels = Annotated[
     typer.Option(metavar="FILE", help="The table, if it lies elsewhere or has another name."),
 ]
 Bpm = Annotated[float | None, typer.Option(metavar="N", help="The tempo, if you know it roughly.")]
-Meter = Annotated[int | None, typer.Option(metavar="N", help="Beats in a bar, 2 to 7.")]
+Meter = Annotated[
+    Any,
+    typer.Option(
+        metavar="N",
+        parser=lambda text: int(text) if text.isdecimal() else text,
+        help="Beats in a bar, 2 to 7, or a time signature such as 6/8.",
+    ),
+]
 Downbeats = Annotated[
     list[float] | None,
     typer.Option("--downbeat", metavar="SECONDS", help="A bar starts here; may be repeated."),

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Real
@@ -104,6 +105,17 @@ class Corrections:
 
     def save(self, path: PathLike) -> None:
         write_text(path, json.dumps(self.record(), indent=1) + "\n")
+
+
+def corrections_in(fix: object) -> Corrections | None:
+    """None if a task's `fix` is not corrections, but annotations of the task's own kind."""
+    if isinstance(fix, Corrections | Mapping):
+        return Corrections.of(fix)
+    # A pipe can be read only once, so it is left to the task.
+    if isinstance(fix, str | os.PathLike) and os.path.isfile(fix):  # noqa: PTH113
+        with warnings.catch_warnings(action="ignore"):  # the task's reader will give them
+            return Corrections.parse(read_text(fix), os.fspath(fix))
+    return None
 
 
 def _typed(value: Any, kind: Any, wanted: str) -> Any:

@@ -25,11 +25,20 @@ def facts(chart: Chart) -> dict[str, str]:
     known = {
         "Key": chart.key,
         "Capo": chart.capo and f"{chart.capo}" + (f" (sounds in {sounding})" if sounding else ""),
-        "Tempo": chart.tempo and round(chart.tempo),
+        "Tempo": chart.tempo and _tempos(chart, chart.tempo),
         "Time": chart.time_signature,
         "Tuning": abs(chart.tuning - 440) >= 3 and f"A = {chart.tuning:.0f} Hz",
     }
     return {name: str(value) for name, value in known.items() if value}
+
+
+def _tempos(chart: Chart, main: float) -> str:
+    """One change is placed; of more, the range is given."""
+    tempos = [round(tempo) for _, tempo in chart.tempo_changes]
+    if len(tempos) == 2:
+        bar = min(chart.bars, key=lambda bar: abs(bar.times[0] - chart.tempo_changes[1][0]))
+        return f"{tempos[0]}, {tempos[1]} from bar {bar.number}"
+    return f"{round(main)}" + (f" ({min(tempos)} to {max(tempos)})" if tempos else "")
 
 
 def heading(chart: Chart) -> str:

@@ -92,6 +92,7 @@ class Chart:
     artist: str = ""
     key: Key | None = None
     tempo: float | None = None
+    tempo_changes: Sequence[tuple[float, float]] = ()
     time_signature: str | None = None
     tuning: float = 440.0
     capo: int = 0

@@ -98,11 +98,9 @@ def analyse(
     report("beats")
     alignment, pulse = None, (fix.bpm, fix.meter, fix.downbeats)
     if score is None:
-        beats = remembered(
-            sound, ("beats", pulse), lambda: track_beats(sound, bpm=fix.bpm, meter=fix.meter)
-        )
+        beats = remembered(sound, ("song's beats", pulse), lambda: track_beats(sound, fix=fix))
         counted = [(beat.time, beat.position or 1) for beat in beats]
-        bars = bars_of(counted, f"{beats.meter or 4}/4", beats.meter or 4)
+        bars = bars_of(counted, beats.time_signature or "4/4", beats.meter or 4)
     else:
         if any(pulse):
             message = f"{score}: the score sets the bars, so no tempo, metre or downbeat is used"
@@ -150,6 +148,7 @@ def _follow(sound: Sound, path: PathLike) -> tuple["Alignment", list[ChartBar], 
             _duration=bars[-1].times[-1],
             tempo=round(60 / median(b - a for bar in bars for a, b in pairwise(bar.times)), 2),
             meter=mode(len(bar.times) - 1 for bar in bars),
+            time_signature=mode(bar.metre for bar in bars),
         ),
     )
 

@@ -38,6 +38,7 @@ def song_record(song: Song) -> dict[str, Any]:
     facts = ("title", "artist", "duration", "key", "camelot", "tempo", "time_signature")
     return {
         **{name: getattr(song, name) for name in facts},
+        "tempo_changes": [{"time": time, "tempo": bpm} for time, bpm in song.beats.tempo_changes],
         "tuning": song.chords.tuning,
         "beats": [vars(beat).copy() for beat in song.beats],
         **{name: segment_records(getattr(song, name)) for name in ("keys", "sections", "chords")},

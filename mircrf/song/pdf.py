@@ -164,10 +164,11 @@ class _Layout:
         pen.text(_LEFT, top := top + 18, *self._fitted(chart.title, 21, room, True), True)
         if chart.artist:
             pen.text(_LEFT, top := top + 16, *self._fitted(chart.artist, 11.5, room, False))
-        x = float(_LEFT)
-        for name, value in facts(chart).items():
-            x += pen.text(x, top + 19, name, 8.5, color=_FAINT) + 4
-            x += pen.text(x, top + 19, _with_signs(value), 9.5, True) + 15
+        x, known = float(_LEFT), facts(chart).items()
+        size = min(9.5, room / max(sum(self._width(f"{a} {b}", True) + 1.5 for a, b in known), 1))
+        for name, value in known:
+            x += pen.text(x, top + 19, name, 0.9 * size, color=_FAINT) + 0.4 * size
+            x += pen.text(x, top + 19, _with_signs(value), size, True) + 1.5 * size
         pen.line(_LEFT, top + 27, room, 0, 0.6, color=_FAINT)
 
     def _heading(self, block: Block, pen: _Pen, top: float) -> None:

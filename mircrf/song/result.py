@@ -100,8 +100,7 @@ class Song(Drawable):
     @property
     def time_signature(self) -> str | None:
         """The prevailing one, such as ``"6/8"``; None if there are no beats."""
-        metres = [bar.metre for bar in self._bars]
-        return max(dict.fromkeys(metres), key=metres.count, default=None)
+        return self.beats.time_signature
 
     def arranged(
         self,
@@ -158,6 +157,7 @@ class Song(Drawable):
             chords=chords,
             key=main,
             tempo=self.tempo,
+            tempo_changes=self.beats.tempo_changes,
             time_signature=self.time_signature,
             tuning=self.chords.tuning,
             capo=capo,

@@ -44,7 +44,9 @@ def written(sections=POP, key="G major", *, metre="4/4", per_bar=4, bpm=120, sta
     song = Song(
         title="A Walk by the River",
         artist="The Marginals",
-        beats=Beats(_items=tuple(beats), _duration=time, tempo=bpm, meter=per_bar),
+        beats=Beats(
+            _items=tuple(beats), _duration=time, tempo=bpm, meter=per_bar, time_signature=metre
+        ),
         keys=segments(keys),
         sections=segments(parts),
         chords=Chords(_items=segments([(0.0, "N")] * (start > 0) + chords), key=key),

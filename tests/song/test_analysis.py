@@ -51,6 +51,13 @@ def test_version_1_of_the_corrections_opens_and_is_written_the_same(tmp_path):
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(STORED.read_text())
 
 
+@pytest.mark.parametrize(("meter", "expected"), [(3, (3, "3/4")), ("6/8", (2, "6/8"))])
+def test_a_metre_is_a_count_or_a_time_signature(sound, meter, expected):
+    song = mircrf.analyse_song(sound, meter=meter)
+    assert (song.beats.meter, song.time_signature) == expected
+    assert {bar.metre for bar in song._chart.bars} == {expected[1]}
+
+
 def test_a_later_pin_overrules_an_earlier_and_an_option_the_file():
     pins = Corrections.of({"chords": [(0, 8, "C"), (2, 4, "Am")], "bpm": 90, "downbeats": [3]})
     assert pins.chords == (Segment(0, 2, "C"), Segment(2, 4, "A:min"), Segment(4, 8, "C"))

@@ -1,5 +1,6 @@
 """The layout, the names, the diagrams and the lyrics, on songs that are written down."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import mir_eval
@@ -77,6 +78,18 @@ def test_a_pickup_is_bar_0_and_the_last_bar_is_counted_out():
         "1 | C . . . | F . . . | G . . . | C . . . |",
     ]
     assert "0 |" not in str(written({"Verse": "_ _ N.C. . | C | F | G"}))
+
+
+@pytest.mark.parametrize(
+    ("changes", "shown"),
+    [
+        (((0.7, 120), (8.8, 131.6)), "Tempo: 120, 132 from bar 5"),
+        (((0.7, 120), (8.8, 131.6), (20, 96)), "Tempo: 120 (96 to 132)"),
+    ],
+)
+def test_changes_of_tempo_are_in_the_heading(changes, shown):
+    song = written()
+    assert shown in str(replace(song, beats=replace(song.beats, tempo_changes=changes)))
 
 
 def test_a_long_silence_ends_a_bar():

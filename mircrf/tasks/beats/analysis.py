@@ -1,13 +1,17 @@
 """Audio in, beats out."""
 
+import re
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.rhythm import FRAME_RATE
 from mircrf.features.sound import Audio, as_sound, features_of, name_of, remembered
+from mircrf.io.corrections import corrections_in
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.beats.decoding import Decoder, sounding_spans
 from mircrf.tasks.beats.model import BeatModel, load_model
@@ -28,7 +32,7 @@ def track_beats(
     bpm: float | None = None,
     min_bpm: float | None = None,
     max_bpm: float | None = None,
-    meter: int | None = None,
+    meter: int | str | None = None,
     downbeats: Iterable[float] = (),
     fix: Fix | None = None,
 ) -> Beats:
@@ -49,12 +53,13 @@ def track_beats(
     min_bpm, max_bpm
         In place of `bpm`, a range to search; by default 40 to 250, which is also the limit.
     meter
-        The number of beats in a bar, from 2 to 7, if you know it.
+        The number of beats in a bar, from 2 to 7, or a time signature such as ``"6/8"``.
     downbeats
         Times in seconds at which a bar starts. The count goes on from each.
     fix
         Beats that you know: a file, or `Beat`s, times or (time, position). They are kept, and the
-        rest is decoded around them. Two in a row also set the tempo.
+        rest is decoded around them. Two in a row also set the tempo. A song's file of corrections
+        gives its downbeats, tempo and metre.
 
     Raises
     ------
@@ -86,16 +91,17 @@ class Tracker:
         bpm: float | None = None,
         min_bpm: float | None = None,
         max_bpm: float | None = None,
-        meter: int | None = None,
+        meter: int | str | None = None,
         downbeats: Iterable[float] = (),
         fix: Fix | None = None,
     ) -> None:
-        if meter is not None and not (_is_number(meter) and meter in METERS):
-            raise InputError(
-                f"meter takes {METERS[0]} to {METERS[-1]} beats in a bar, not {meter!r}"
-            )
-        self._tempos, self._meter = _tempo_range(bpm, min_bpm, max_bpm), meter
-        self._pins = Pins.of(fix, downbeats, meter or METERS[-1])
+        if known := corrections_in(fix):
+            known = known.overruled(bpm=bpm, meter=meter, downbeats=downbeats)
+            meter, downbeats, fix = known.meter, known.downbeats, None
+            bpm = bpm if min_bpm or max_bpm else known.bpm
+        self._tempos, self._meter = _tempo_range(bpm, min_bpm, max_bpm), _beats_in_a_bar(meter)
+        self._time_signature = meter if isinstance(meter, str) else None
+        self._pins = Pins.of(fix, downbeats, self._meter or METERS[-1])
         self._model = model if isinstance(model, BeatModel) else load_model(model)
 
     def track(self, audio: Audio, sr: float | None = None) -> Beats:
@@ -117,6 +123,8 @@ class Tracker:
             cause = "not music, it seems" if sounding_spans(features.audible) else cause
             message = f"{name_of(sound)}: {cause}, so it has no beats"
             warnings.warn(message, MircrfWarning, stacklevel=3)
+        elif self._time_signature:
+            return replace(beats, time_signature=self._time_signature)
         return beats
 
 
@@ -125,6 +133,18 @@ def harmony_of(evidence: ChordEvidence) -> np.ndarray:
     roots = np.eye(12, dtype=np.float32)[[chord.root for chord in CHORDS]]
     parts = np.hstack([roots, templates().T[: len(CHORDS)]])
     return np.column_stack([evidence.marginals[:, : len(CHORDS)] @ parts, evidence.change])
+
+
+def _beats_in_a_bar(meter: int | str | None) -> int | None:
+    """6/8, 9/8 and 12/8 have a beat for every three notes."""
+    count: Any = meter
+    if isinstance(meter, str) and (written := re.fullmatch(r"(\d\d?)/(2|4|8)", meter)):
+        count = int(written[1])
+        count //= 3 if count > 3 and count % 3 == 0 and written[2] == "8" else 1
+    if count is not None and not (_is_number(count) and count in METERS):
+        choices = f"{METERS[0]} to {METERS[-1]} beats in a bar, or a time signature such as 6/8"
+        raise InputError(f"meter takes {choices}, not {meter!r}")
+    return count
 
 
 def _tempo_range(bpm: float | None, least: float | None, most: float | None) -> range:

@@ -1,23 +1,26 @@
 """`mircrf beats`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mircrf.console.batch import SideFile, Task, run_batch
 from mircrf.console.options import (
+    Bpm,
+    Downbeats,
     Files,
+    Fix,
     Jobs,
+    Meter,
     Model,
     Output,
     Plot,
     Scheduler,
+    for_one_recording,
     format_option,
 )
 from mircrf.console.scoring import AsJson, Estimate, Reference, report_scores
 from mircrf.console.tables import print_table
-from mircrf.errors import InputError
 
 if TYPE_CHECKING:
     from mircrf.tasks.beats.result import Beats
@@ -30,20 +33,12 @@ def command(
         str | None, format_option("beats, csv, json, jams, audacity or sonic-visualiser")
     ] = None,
     plot: Plot = None,
-    bpm: Annotated[
-        float | None, typer.Option(metavar="N", help="The tempo, if you know it roughly.")
-    ] = None,
+    bpm: Bpm = None,
     min_bpm: Annotated[float | None, typer.Option(metavar="N", help="The slowest tempo.")] = None,
     max_bpm: Annotated[float | None, typer.Option(metavar="N", help="The fastest tempo.")] = None,
-    meter: Annotated[int | None, typer.Option(metavar="N", help="Beats in a bar, 2 to 7.")] = None,
-    downbeat: Annotated[
-        list[float] | None,
-        typer.Option(metavar="SECONDS", help="A time at which a bar starts. May be repeated."),
-    ] = None,
-    fix: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Beats that you know; the rest are fitted around them."),
-    ] = None,
+    meter: Meter = None,
+    downbeat: Downbeats = None,
+    fix: Fix = None,
     click: Annotated[
         str | None,
         typer.Option(metavar="PATH", help="Also write the audio with clicks: .wav, .flac or DIR/."),
@@ -56,8 +51,7 @@ def command(
     from mircrf.tasks.beats.analysis import Tracker
     from mircrf.tasks.beats.formats import BEAT_FORMATS, CLICK_SUFFIXES, write_clicks
 
-    if (fix or downbeat) and files and (len(files) > 1 or files[0].is_dir()):
-        raise InputError("--downbeat and --fix belong to one recording, so give one file")
+    for_one_recording(files, downbeat=downbeat, fix=fix)
     tracker = Tracker(
         model,
         bpm=bpm,

@@ -8,11 +8,12 @@ import numpy as np
 
 from mircrf.errors import InputError
 from mircrf.io.beats import read_beats
+from mircrf.io.corrections import Corrections
 from mircrf.music.beat import Beat
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.beats.states import MIN_BPM
 
-Fix = PathLike | Iterable[Beat | tuple[float, int | None] | float]
+Fix = PathLike | Corrections | Iterable[Beat | tuple[float, int | None] | float]
 _SAME_BEAT, _SHORTEST_BEAT, _LONGEST_BEAT = 0.07, 0.15, 1.1 * 60 / MIN_BPM  # in seconds
 
 
