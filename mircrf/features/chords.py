@@ -1,6 +1,8 @@
 """The chord front end: chroma and a fine spectrum, on one grid of frames."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +10,9 @@ from mircrf.features import FrontEnd
 from mircrf.features.spectrum import (
     NOTE_BINS,
     SAMPLE_RATE,
+    Tuning,
     estimate_tuning,
+    follow_tuning,
     log_frequency_spectrum,
     magnitude_blocks,
     nnls_chroma,
@@ -40,7 +44,7 @@ class ChordFeatures:
         (frames, 252, 3) compressed magnitudes from A0 up, their whitened form, and that of a
         window half as long. None for a corpus that publishes only chroma.
     tuning
-        Semitones above A = 440 Hz.
+        Semitones above A = 440 Hz; the median, if it varies.
     attacks
         How sharply the sound rises in each step of `ATTACK_SECONDS`. It places chord changes more
         finely than the frames can, and is dropped from a selection of frames.
@@ -63,28 +67,33 @@ class ChordFeatures:
         return np.asarray(~self.chroma.any(axis=1))
 
 
-def chord_features(samples: np.ndarray) -> ChordFeatures:
+def chord_features(
+    samples: np.ndarray, find_tuning: Callable[[np.ndarray], Tuning] = follow_tuning
+) -> ChordFeatures:
     """Analyse mono samples at `SAMPLE_RATE`."""
     audible = _audible_frames(samples)
     samples = samples - np.float32(samples.mean(dtype=float))
     samples /= max(samples.max(), -samples.min(), _SILENCE_FLOOR)
 
-    chroma, tuning = _chroma(samples, len(audible))
+    chroma, tuning = _chroma(samples, len(audible), find_tuning)
     spectrum = _spectrum(samples, tuning)
     chroma[~audible] = spectrum[~audible] = 0
-    return ChordFeatures(chroma, spectrum, tuning, _attacks(samples))
+    median = float(np.sort(tuning)[len(tuning) // 2])
+    return ChordFeatures(chroma, spectrum, median, _attacks(samples))
 
 
-def _chroma(samples: np.ndarray, frame_count: int) -> tuple[np.ndarray, float]:
+def _chroma(
+    samples: np.ndarray, frame_count: int, find_tuning: Callable[[np.ndarray], Tuning]
+) -> tuple[np.ndarray, np.ndarray]:
     # Billboard's chroma has a 1% roll-on and twice our frame rate.
     dense = log_frequency_spectrum(samples, window=_LONG_WINDOW, hop=HOP // 2, roll_on=0.01)
-    tuning = estimate_tuning(dense)
+    tuning = np.broadcast_to(find_tuning(dense), len(dense))
     chroma = nnls_chroma(dense, tuning)
     pairs = np.minimum(np.arange(2 * frame_count), len(chroma) - 1).reshape(-1, 2)
-    return np.sqrt(chroma[pairs].mean(axis=1), dtype=np.float32), tuning
+    return np.sqrt(chroma[pairs].mean(axis=1), dtype=np.float32), tuning[pairs[:, 0]]
 
 
-def _spectrum(samples: np.ndarray, tuning: float) -> np.ndarray:
+def _spectrum(samples: np.ndarray, tuning: np.ndarray) -> np.ndarray:
     long, short = (
         retune(log_frequency_spectrum(samples, window=window, hop=HOP), tuning)
         for window in (_LONG_WINDOW, _SHORT_WINDOW)
@@ -118,4 +127,6 @@ def _audible_frames(samples: np.ndarray) -> np.ndarray:
     return levels > max(_SILENCE_FLOOR, _SILENCE_BELOW_PEAK * levels.max())
 
 
-CHORD_FRONT_END = FrontEnd("chords", 1, chord_features, SAMPLE_RATE).register()
+_in_one_tuning = partial(chord_features, find_tuning=estimate_tuning)
+FIRST_CHORD_FRONT_END = FrontEnd("chords", 1, _in_one_tuning, SAMPLE_RATE).register()
+CHORD_FRONT_END = FrontEnd("chords", 2, chord_features, SAMPLE_RATE).register()

@@ -10,6 +10,8 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mircrf.crf import best_path
+
 SAMPLE_RATE = 11025
 BINS_PER_SEMITONE = 3
 LOWEST_NOTE = 21  # A0, as a MIDI pitch
@@ -24,6 +26,15 @@ _PARTIAL_DECAY = 0.7
 _BASS_NOTES = 37
 _SOLVER_STEPS = 20
 _CHROMA_BLOCK = 256
+
+# Following the tuning. Distances are in semitones, and costs in blocks of clear evidence.
+_TUNINGS = np.arange(40) / 40
+_TUNING_BLOCK = 10  # frames
+_CLEAR_RIPPLE = 0.03  # as a share of the spectrum; drums and speech have far less
+_DRIFT_COST, _MOVE_COST, _COSTLIEST_MOVE = 20.0, 0.1, 0.3
+_STEADY, _JUMP = 0.11, 0.19
+
+Tuning = float | np.ndarray  # semitones above A = 440 Hz: of a recording, or of each frame
 
 
 def hertz(pitch: np.ndarray) -> np.ndarray:
@@ -97,8 +108,39 @@ def estimate_tuning(spectrum: np.ndarray) -> float:
     return float(np.angle(spectrum[:, NOTE_BINS].sum(axis=0, dtype=float) @ phases) / (2 * np.pi))
 
 
-def retune(spectrum: np.ndarray, tuning: float) -> np.ndarray:
+def follow_tuning(spectrum: np.ndarray) -> Tuning:
+    """Each frame's tuning; or, if that is steady, just what `estimate_tuning` gives.
+
+    A drift is followed past a quarter-tone, so that the notes keep their names. After a jump, as
+    into another song, the nearest names are taken afresh.
+    """
+    blocks = np.add.reduceat(spectrum[:, NOTE_BINS], np.arange(0, len(spectrum), _TUNING_BLOCK))
+    levels = blocks.sum(axis=1)
+    ripple = blocks @ np.exp(2j * np.pi * BIN_PITCHES[NOTE_BINS])
+    ripple /= np.maximum(levels, 0.1 * levels.mean() + 1e-12)
+    ripple /= np.maximum(np.abs(ripple), _CLEAR_RIPPLE)
+    fits = (ripple[:, None] * np.exp(-2j * np.pi * _TUNINGS)).real
+    distances = np.abs(_nearest(_TUNINGS - _TUNINGS[:, None]))
+    costs = _DRIFT_COST * np.minimum(distances, _COSTLIEST_MOVE) + _MOVE_COST * (distances > 0)
+    track = np.unwrap(_TUNINGS[best_path(fits, -costs)[0]], period=1)
+    overall = estimate_tuning(spectrum)
+    if not np.ptp(track) or np.abs(_nearest(track - overall)).max() < _STEADY:
+        return overall
+    for stretch in np.split(track, 1 + np.flatnonzero(np.abs(np.diff(track)) > _JUMP)):
+        stretch -= np.round(stretch.mean())
+    return track.repeat(_TUNING_BLOCK)[: len(spectrum)]
+
+
+def _nearest(semitones: np.ndarray) -> np.ndarray:
+    return semitones - np.round(semitones)
+
+
+def retune(spectrum: np.ndarray, tuning: Tuning) -> np.ndarray:
     """Shift by `tuning` semitones, so that each note falls in the middle of its three bins."""
+    if isinstance(tuning, np.ndarray):
+        changes = 1 + np.flatnonzero(np.diff(tuning))
+        values = tuning[np.append(0, changes)].tolist()
+        return np.concatenate(list(map(retune, np.split(spectrum, changes), values)))
     whole, fraction = divmod(tuning * BINS_PER_SEMITONE, 1)
     bins = np.arange(BIN_COUNT) + int(whole)
     below, above = (spectrum.take(bins + step, axis=1, mode="clip") for step in (0, 1))
@@ -123,10 +165,11 @@ def _running_mean(span: int) -> np.ndarray:
     return matrix / matrix.sum(axis=0)
 
 
-def nnls_chroma(spectrum: np.ndarray, tuning: float) -> np.ndarray:
+def nnls_chroma(spectrum: np.ndarray, tuning: Tuning) -> np.ndarray:
     """(frames, 24): twelve bass pitch classes, then twelve treble ones, both from C."""
-    starts = range(0, len(spectrum), _CHROMA_BLOCK)
-    blocks = (retune(spectrum[start : start + _CHROMA_BLOCK], tuning) for start in starts)
+    spans = (slice(n, n + _CHROMA_BLOCK) for n in range(0, len(spectrum), _CHROMA_BLOCK))
+    tunings = np.broadcast_to(tuning, len(spectrum))
+    blocks = (retune(spectrum[span], tunings[span]) for span in spans)
     return np.concatenate([note_activations(whiten(block)) @ _folding() for block in blocks])
 
 

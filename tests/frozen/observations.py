@@ -28,7 +28,7 @@ TASKS = ("alignment", "beats", "chords", "emotion", "harmony", "instruments", "t
 PRIVATE = {
     "app": "mircrf.cli.app:make_app",
     "load_audio": "mircrf.io.audio:load_audio",
-    "chords": "mircrf.features.chords:chord_features",
+    "chords": "mircrf.features.chords:FIRST_CHORD_FRONT_END",
     "repeats": "mircrf.tasks.chords.feature_functions:pool_repeats",
     "rhythm": "mircrf.features.rhythm:rhythm_features",
     "alignment": "mircrf.features.semitones:semitone_spectra",

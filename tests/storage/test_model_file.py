@@ -89,7 +89,7 @@ def test_each_model_gets_the_front_end_that_it_was_fitted_on(task, tmp_path, mon
 
     with monkeypatch.context() as next_release:
         next_release.setattr(features, "_REGISTERED", dict(features._REGISTERED))
-        second = FrontEnd(first.name, 2, extract, first.rate).register()
+        second = FrontEnd(first.name, 99, extract, first.rate).register()
         next_release.setattr(type(model), "front_end", second)
         model.save(tmp_path / "old")
         replace(model, front_end=second).save(tmp_path / "new")
@@ -101,7 +101,7 @@ def test_each_model_gets_the_front_end_that_it_was_fitted_on(task, tmp_path, mon
         ANALYSES[task](tmp_path / "new")
         assert newer.front_end is second
         assert len(calls) == (3 if task == "trees" else 1)  # Checking a tree model takes two.
-    with pytest.raises(InputError, match=f"needs the features {first.name}, version 2"):
+    with pytest.raises(InputError, match=f"needs the features {first.name}, version 99"):
         load(task, tmp_path / "new")
 
 
