@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from mircrf.tasks.harmony.result import Harmony
     from mircrf.tasks.instruments.analysis import classify_instruments
     from mircrf.tasks.instruments.result import Instruments
+    from mircrf.tasks.keys.analysis import find_keys
+    from mircrf.tasks.keys.result import Keys
     from mircrf.tasks.tags.analysis import predict_tags
     from mircrf.tasks.tags.result import Tags
     from mircrf.tasks.trees.analysis import parse_progression
@@ -43,6 +45,7 @@ _HOMES = {
     "Harmony": "mircrf.tasks.harmony.result",
     "HarmonyTree": "mircrf.tasks.trees.result",
     "Instruments": "mircrf.tasks.instruments.result",
+    "Keys": "mircrf.tasks.keys.result",
     "Segment": "mircrf.music.segment",
     "Song": "mircrf.song.result",
     "Sound": "mircrf.features.sound",
@@ -51,6 +54,7 @@ _HOMES = {
     "analyse_harmony": "mircrf.tasks.harmony.analysis",
     "analyse_song": "mircrf.song.analysis",
     "classify_instruments": "mircrf.tasks.instruments.analysis",
+    "find_keys": "mircrf.tasks.keys.analysis",
     "parse_progression": "mircrf.tasks.trees.analysis",
     "predict_tags": "mircrf.tasks.tags.analysis",
     "track_beats": "mircrf.tasks.beats.analysis",
@@ -69,6 +73,7 @@ __all__ = [
     "HarmonyTree",
     "InputError",
     "Instruments",
+    "Keys",
     "MircrfError",
     "MircrfWarning",
     "Segment",
@@ -80,6 +85,7 @@ __all__ = [
     "analyse_harmony",
     "analyse_song",
     "classify_instruments",
+    "find_keys",
     "parse_progression",
     "predict_tags",
     "track_beats",

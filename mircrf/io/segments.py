@@ -93,17 +93,23 @@ def parse_chords(text: str, name: str) -> list[Segment]:
     return parse_segments(text, name, CHORDS)
 
 
-def checked_chords(items: Iterable[Segment | tuple[float, float, str]], name: str) -> list[Segment]:
-    """Chords given in Python, held to the same rules as those from a file."""
+def checked_segments(
+    items: Iterable[Segment | tuple[float, float, str]], name: str, kind: LabelKind = LABELS
+) -> list[Segment]:
+    """Labels given in Python, held to the same rules as those from a file."""
     rows = []
     for number, item in enumerate(items, start=1):
-        place = f"{name}, chord {number}"
+        place = f"{name}, {kind.noun} {number}"
         try:
             start, end, label = astuple(item)[:3] if isinstance(item, Segment) else item
             rows.append((place, Segment(float(start), float(end), str(label))))
         except (TypeError, ValueError) as error:
             raise InputError(f"{place}: expected (start, end, label), not {item!r}") from error
-    return _mended(rows, name, CHORDS) if rows else []
+    return _mended(rows, name, kind) if rows else []
+
+
+def checked_chords(items: Iterable[Segment | tuple[float, float, str]], name: str) -> list[Segment]:
+    return checked_segments(items, name, CHORDS)
 
 
 def _normalised(row: Placed, kind: LabelKind) -> Placed:

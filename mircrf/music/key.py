@@ -16,7 +16,7 @@ _THIRDS = {  # whether it is minor, by each name of a mode
     **dict.fromkeys(("", "maj", "major", "ionian", "lydian", "mixolydian"), False),
     **dict.fromkeys(("m", "min", "minor", "aeolian", "dorian", "phrygian", "locrian"), True),
 }
-_NAMED = re.compile(r"(?:[Kk]ey\s+)?([A-Ga-g])([b#]?)[\s:_]*([A-Za-z]*)")
+_NAMED = re.compile(r"([A-Ga-g])([b#]?)[\s:_]*([A-Za-z]*)")
 _CAMELOT = re.compile(r"0?([1-9]|1[0-2])([ABab])")
 
 

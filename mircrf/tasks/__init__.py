@@ -13,6 +13,7 @@ The commands and the runner look for these in a folder:
 TASKS = {
     "chords": "chords",
     "beats": "beats",
+    "keys": "keys",
     "alignment": "align",
     "instruments": "instruments",
     "harmony": "harmony",

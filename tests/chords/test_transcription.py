@@ -6,7 +6,6 @@ import mircrf
 from mircrf import InputError, MircrfWarning, transcribe_chords
 from mircrf.io.segments import read_chords
 from mircrf.music.chord import parse_harte
-from mircrf.tasks.chords.analysis import find_key
 from mircrf.tasks.chords.evaluation import ChordMetric, score_chords
 from tests.sounds import DEMO, DEMO_LABELS, RATE, labels_of, play
 
@@ -140,8 +139,7 @@ def test_saves_by_extension_and_says_what_a_sheet_needs(demo, tmp_path):
     ],
 )
 def test_finds_the_key(labels, key):
-    segments = [mircrf.Segment(n, n + 1, label) for n, label in enumerate(labels.split())]
-    assert str(find_key(segments)) == key
+    assert transcribe(labels.split()).key == key
 
 
 def test_accuracy_on_real_recordings(data):

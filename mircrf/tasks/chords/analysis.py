@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
+from mircrf.features import FrontEnd
 from mircrf.features.chords import ChordFeatures
 from mircrf.features.sound import Audio, Sound, features_of, remembered, title_of
 from mircrf.io.segments import checked_chords, read_chords
@@ -23,20 +24,15 @@ from mircrf.tasks.chords.decoding import (
     snap_to_attacks,
     with_pins,
 )
+from mircrf.tasks.chords.feature_functions import network_outputs
 from mircrf.tasks.chords.model import ChordModel, load_model
 from mircrf.tasks.chords.result import Chords
-from mircrf.tasks.chords.states import state_labels, vocabulary_named
+from mircrf.tasks.chords.states import CHORDS, state_labels, vocabulary_named
+from mircrf.tasks.keys.model import KeyModel, Steps
+from mircrf.tasks.keys.result import key_pins, prevailing
 
 Pins = PathLike | Iterable[Segment | tuple[float, float, str]]
 _HIGHEST_FRET = 12
-# How well a triad on each semitone above the tonic suits a key, by (minor key, minor triad).
-_SUITABILITY = {
-    (False, False): {0: 5, 5: 3, 7: 3, 10: 1.5, 2: 1, 3: 0.5, 4: 1, 8: 0.5, 9: 0.5},
-    (False, True): {2: 3, 9: 2.5, 4: 2.5, 5: 1, 7: 1, 11: 1},
-    (True, False): {7: 3, 8: 3, 10: 2.5, 3: 2, 5: 2, 1: 1, 0: 1},
-    (True, True): {0: 5, 5: 3, 7: 2.5, 2: 2, 11: 1},
-}
-_ENDS_BONUS = 0.15  # for opening or closing on the tonic, per second of the song
 
 
 def transcribe_chords(
@@ -49,6 +45,7 @@ def transcribe_chords(
     fix: Pins | None = None,
     transpose: int = 0,
     capo: int = 0,
+    key: str | Iterable[Segment] | None = None,
 ) -> Chords:
     """Find the chords of a recording.
 
@@ -71,6 +68,9 @@ def transcribe_chords(
         Semitones by which to raise the labels and the key.
     capo
         Name the shapes to play above a capo on this fret.
+    key
+        The key as it sounds, such as ``"Am"``, or the result of `find_keys`. By default the keys
+        are found. Each chord is spelled for the key of its passage.
 
     Raises
     ------
@@ -84,7 +84,7 @@ def transcribe_chords(
     ('F major', 'D:min', 5.4)
     >>> chords.save("song.lab")
     """
-    return Transcriber(model, vocabulary, fix, transpose, capo).transcribe(audio, sr, beats)
+    return Transcriber(model, vocabulary, fix, transpose, capo, key).transcribe(audio, sr, beats)
 
 
 class ChordEvidence(NamedTuple):
@@ -99,11 +99,28 @@ class ChordEvidence(NamedTuple):
         allowed = allowed_mask(features.silent, [])
         return cls(features, *posteriors(model or load_model(), features, allowed))
 
+    @property
+    def chords(self) -> tuple[Chord, ...]:
+        """Those of the states. The last state, beyond them, is no chord."""
+        return CHORDS
 
-def chord_evidence(sound: Sound) -> ChordEvidence:
-    """By the shipped model, once for a recording."""
-    features = features_of(sound, None, load_model().front_end)[0]
-    return remembered(sound, "chord evidence", lambda: ChordEvidence.of(features))
+
+def chord_evidence(
+    sound: Audio, front_end: FrontEnd | None = None, pins: Sequence[Segment] = ()
+) -> ChordEvidence:
+    """By the shipped model, whose networks hear a `Sound` only once."""
+
+    def infer() -> ChordEvidence:
+        allowed = allowed_mask(features.silent, pins)
+        return ChordEvidence(features, *posteriors(model, features, allowed, outputs))
+
+    model = load_model()
+    front_end = front_end or model.front_end
+    features, name = features_of(sound, None, front_end)[0], ("chords", front_end.key)
+    outputs = remembered(
+        sound, (name, "networks"), lambda: network_outputs(features, model.networks)
+    )
+    return infer() if pins else remembered(sound, (name, "evidence"), infer)
 
 
 class Transcriber:
@@ -116,6 +133,7 @@ class Transcriber:
         fix: Pins | None = None,
         transpose: int = 0,
         capo: int = 0,
+        key: str | Iterable[Segment] | None = None,
     ) -> None:
         if not isinstance(transpose, int | np.integer):
             raise InputError(f"transpose takes a whole number of semitones, not {transpose!r}")
@@ -127,6 +145,8 @@ class Transcriber:
             if isinstance(fix, str | os.PathLike)
             else checked_chords(fix or (), "fix")
         )
+        self._keys = key_pins(key, None) if isinstance(key, str) else key_pins(None, key, "key")
+        self._is_shipped = model is None
         self._model = model if isinstance(model, ChordModel) else load_model(model)
         self._shift, self._capo = int(transpose - capo), int(capo)
 
@@ -134,35 +154,55 @@ class Transcriber:
         self, audio: Audio, sr: float | None = None, beats: Iterable[Any] | None = None
     ) -> Chords:
         features, seconds = features_of(audio, sr, self._model.front_end)
-        chords = self.from_features(features, max(round(seconds, 3), 0.001), beats)
+        is_shared = self._is_shipped and isinstance(audio, Sound)
+        evidence = chord_evidence(audio, pins=self._pins) if is_shared else self.evidence(features)
+        chords = self.from_evidence(evidence, max(round(seconds, 3), 0.001), beats)
         return replace(chords, _title=title_of(audio))
 
-    def from_features(
-        self, features: ChordFeatures, duration: float, beats: Iterable[Any] | None = None
+    def evidence(self, features: ChordFeatures) -> ChordEvidence:
+        allowed = allowed_mask(features.silent, self._pins)
+        return ChordEvidence(features, *posteriors(self._model, features, allowed))
+
+    def from_features(self, features: ChordFeatures, duration: float) -> Chords:
+        return self.from_evidence(self.evidence(features), duration)
+
+    def from_evidence(
+        self, evidence: ChordEvidence, duration: float, beats: Iterable[Any] | None = None
     ) -> Chords:
         if late := sum(pin.start >= duration for pin in self._pins):
             message = f"{late} fixed chord(s) start after the recording ends at {duration:.1f} s"
             warnings.warn(message, MircrfWarning, stacklevel=4)
+        features, marginals, change = evidence
         grid, positions = (None, None) if beats is None else _beat_grid(beats)
-        allowed = allowed_mask(features.silent, self._pins)
-        marginals, change = posteriors(self._model, features, allowed)
+        keys = KeyModel.load().decode(Steps.of(evidence), duration, self._keys)
         probabilities = self._vocabulary.merge(marginals)
         segments = decode(probabilities, change, self._vocabulary.states, duration, grid)
         if grid is None and features.attacks is not None:
             segments = snap_to_attacks(segments, features.attacks)
         segments = with_pins(segments, self._pins)
-        key = (found := find_key(segments)) and found.transposed(self._shift)
+        has_chords = any(parse_harte(segment.label) for segment in segments)
+        key = prevailing(keys).transposed(self._shift) if has_chords or self._keys else None
+        spelled = tuple(self._spelled(segment, keys) for segment in segments)
+        # A column is named as its chord is in the result, so that it can be looked up.
+        used = [
+            *(label for one in spelled for label, _ in one.alternatives),
+            *(one.label for one in spelled),
+        ]
+        names = {Key(0).spell(label): label for label in used}
+        columns = ((key or Key(0)).spell(label, self._shift) for label in self._labels)
         return Chords(
-            _items=tuple(self._spelled(segment, key or Key(0)) for segment in segments),
+            _items=spelled,
             _beats=positions,
             key=str(key) if key else None,
             capo=self._capo,
-            tuning=round(440 * 2 ** (features.tuning / 12), 1) if key else 440.0,
+            tuning=round(440 * 2 ** (features.tuning / 12), 1) if has_chords else 440.0,
             probabilities=probabilities,
-            labels=tuple((key or Key(0)).spell(label, self._shift) for label in self._labels),
+            labels=tuple(names.get(Key(0).spell(label), label) for label in columns),
         )
 
-    def _spelled(self, segment: Segment, key: Key) -> Segment:
+    def _spelled(self, segment: Segment, keys: Sequence[Segment]) -> Segment:
+        passage = next(key for key in keys if key.end >= (segment.start + segment.end) / 2)
+        key = Key.parse(passage.label).transposed(self._shift)
         others = tuple((key.spell(label, self._shift), p) for label, p in segment.alternatives)
         return replace(segment, label=key.spell(segment.label, self._shift), alternatives=others)
 
@@ -181,24 +221,3 @@ def _beat_grid(
     barred = all(hasattr(beat, "position") for beat in items)
     positions = tuple((beat.time, beat.position) for beat in items) if barred else None
     return times.round(3) if len(times) else None, positions
-
-
-def find_key(segments: Sequence[Segment]) -> Key | None:
-    timed = [
-        (chord, item.end - item.start) for item in segments if (chord := parse_harte(item.label))
-    ]
-    if not timed:
-        return None
-    total = sum(seconds for _, seconds in timed)
-
-    def fit(key: Key) -> float:
-        ends = [chord for chord, _ in (timed[0], timed[-1])]
-        on_tonic = sum((chord.root, 3 in chord.tones) == (key.tonic, key.minor) for chord in ends)
-        inside = sum(seconds * _suitability(chord, key) for chord, seconds in timed)
-        return inside + _ENDS_BONUS * total * on_tonic
-
-    return max((Key(tonic, minor) for minor in (False, True) for tonic in range(12)), key=fit)
-
-
-def _suitability(chord: Chord, key: Key) -> float:
-    return _SUITABILITY[key.minor, 3 in chord.tones].get((chord.root - key.tonic) % 12, 0)

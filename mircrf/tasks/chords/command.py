@@ -11,6 +11,7 @@ from mircrf.console.batch import Task, run_batch
 from mircrf.console.options import (
     Files,
     Jobs,
+    KeyName,
     Model,
     NewModel,
     Output,
@@ -46,6 +47,7 @@ def command(
     on_beats: Annotated[bool, typer.Option("--on-beats", help="Change only on beats.")] = False,
     transpose: Annotated[int, typer.Option(metavar="N", help="Semitones up, or down.")] = 0,
     capo: Annotated[int, typer.Option(metavar="FRET", help="Name shapes above a capo.")] = 0,
+    key: KeyName = None,
     fix: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Chords that you know; the rest are fitted around them."),
@@ -70,9 +72,8 @@ def command(
     files = [*(files or []), *[DEMO] * demo]
     if fix and (len(files) > 1 or any(map(Path.is_dir, files))):
         raise InputError(f"{fix}: corrections belong to one recording, so give one file")
-    transcriber = Transcriber(
-        _with_functions(model, functions) if functions else model, vocabulary, fix, transpose, capo
-    )
+    loaded = _with_functions(model, functions) if functions else model
+    transcriber = Transcriber(loaded, vocabulary, fix, transpose, capo, key)
 
     def analyse(path: Path, chosen: str) -> "Chords":
         if not (on_beats or chosen in BARRED_FORMATS):

@@ -15,7 +15,7 @@ from mircrf.crf import best_path
 from mircrf.features.chords import ATTACK_SECONDS, FRAME_SECONDS, ChordFeatures
 from mircrf.music.chord import NO_CHORD, UNKNOWN_CHORD, Chord
 from mircrf.music.segment import Segment
-from mircrf.tasks.chords.feature_functions import observations
+from mircrf.tasks.chords.feature_functions import Outputs, observations
 from mircrf.tasks.chords.model import ChordModel
 from mircrf.tasks.chords.states import (
     CHORDS,
@@ -59,12 +59,15 @@ def allowed_mask(silent: np.ndarray, pins: Sequence[Segment]) -> np.ndarray:
 
 
 def posteriors(
-    model: ChordModel, features: ChordFeatures, allowed: np.ndarray | None = None
+    model: ChordModel,
+    features: ChordFeatures,
+    allowed: np.ndarray | None = None,
+    outputs: Outputs | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The CRF's marginals (frames, states) within `allowed`, and each frame's change feature."""
     vocabulary = vocabulary_named(model.vocabulary)
     masks = None if allowed is None else [vocabulary.merge(allowed)]
-    observed = observations(features, model.networks, allowed, model.own)
+    observed = observations(features, model.networks, allowed, model.own, outputs)
     [marginals] = model.crf.predict_marginals([observed], masks)
     probabilities = np.zeros((len(features), STATE_COUNT), np.float32)
     probabilities[:, vocabulary.states] = marginals

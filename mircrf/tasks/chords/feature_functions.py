@@ -59,22 +59,26 @@ SPECTRUM_TRUNK = replace(
     CHROMA_TRUNK, spectrum=NOTE_COUNT // 12 * BINS_PER_SEMITONE * SPECTRUM_VIEWS
 )
 
+Outputs = tuple[np.ndarray, np.ndarray]
+
 
 def observations(
     features: ChordFeatures,
     networks: Sequence[Network],
     allowed: np.ndarray | None = None,
     own: Sequence[OwnFeature] = (),
+    outputs: Outputs | None = None,
 ) -> np.ndarray:
     """(frames, dims), in the layout that `tying` describes.
 
     Where the mask `allowed` narrows a frame's states, that also tells on the frame's repeats.
+    `outputs` are those of the networks, if they have been run already.
     """
     chroma, added = features.chroma, [feature.columns(features) for feature in own]
     if networks:
-        probabilities, change = _network_outputs(features, networks)
+        probabilities, change = outputs or network_outputs(features, networks)
         if allowed is not None:
-            _pin(probabilities, allowed, ~features.silent)
+            probabilities = _pinned(probabilities, allowed, ~features.silent)
         pooled = pool_repeats(probabilities, chroma)
         scores = np.log(pooled / pooled.sum(axis=1, keepdims=True) + _LEAST_PROBABILITY)
         local = _ADAPTATION_SCALE * (_mean(chroma, -2, 3) - _TYPICAL_CHROMA)
@@ -88,9 +92,7 @@ def observation_count(*, learned: bool) -> int:
     return 1 + (STATE_COUNT + 24 if learned else 24 * len(_SMOOTHING_REACHES))
 
 
-def _network_outputs(
-    features: ChordFeatures, networks: Sequence[Network]
-) -> tuple[np.ndarray, np.ndarray]:
+def network_outputs(features: ChordFeatures, networks: Sequence[Network]) -> Outputs:
     """Each state's probability and the log odds of a change, from the networks' mean logits."""
     scores = np.zeros((len(features), STATE_COUNT), np.float32)
     changes = np.zeros(len(features), np.float32)
@@ -126,10 +128,11 @@ def network_logits(outputs: Array, ops: Operations = NUMPY) -> tuple[Array, Arra
     return own + dense(notes, ops.constant(templates())), outputs[..., _CHANGE].mean(-1)
 
 
-def _pin(probabilities: np.ndarray, allowed: np.ndarray, audible: np.ndarray) -> None:
-    pinned = audible & ~allowed.all(axis=1)
+def _pinned(probabilities: np.ndarray, allowed: np.ndarray, audible: np.ndarray) -> np.ndarray:
+    pinned, probabilities = audible & ~allowed.all(axis=1), probabilities.copy()
     kept = probabilities[pinned] * allowed[pinned]
     probabilities[pinned] = _PIN_VOTES * kept / kept.sum(axis=1, keepdims=True)
+    return probabilities
 
 
 def pool_repeats(values: np.ndarray, chroma: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ class Chords(Listing[Segment], Drawable):
     Attributes
     ----------
     key
-        The key that the labels are spelled for, such as ``"F major"``; None without any chord.
+        The prevailing key, such as ``"F major"``; None without any chord.
     capo
         The fret above which the labels and the key name shapes; 0 for none.
     tuning

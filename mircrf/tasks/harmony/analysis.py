@@ -13,6 +13,7 @@ from mircrf.io.scores import parse_score
 from mircrf.io.scores.musicxml import MAX_SCORE_BYTES
 from mircrf.io.scores.symbols import SYMBOL_PART, with_symbols_played
 from mircrf.music.chord import parse_harte
+from mircrf.music.key import Key
 from mircrf.music.passage import Passage
 from mircrf.music.score import Score
 from mircrf.storage.atomic import PathLike
@@ -27,7 +28,11 @@ _ANALYSIS_PART = re.compile(r"\banalys[ie]s\b|\broman\b", re.IGNORECASE)
 
 
 def analyse_harmony(
-    score: PathLike, *, without: Sequence[str | int] = (), model: PathLike | None = None
+    score: PathLike,
+    *,
+    without: Sequence[str | int] = (),
+    model: PathLike | None = None,
+    key: str | None = None,
 ) -> Harmony:
     """Find the chords, local keys and Roman numerals of a score.
 
@@ -43,6 +48,8 @@ def analyse_harmony(
         part ``"Chord symbols"``.
     model
         A model from `mircrf run`, in place of the shipped one.
+    key
+        A key, such as ``"Am"``, in which to name every numeral.
 
     Raises
     ------
@@ -55,15 +62,21 @@ def analyse_harmony(
     >>> harmony[1].key, harmony[1].numeral
     ('F major', 'V6')
     """
-    return Analyser(without=without, model=model).analyse(score)
+    return Analyser(without=without, model=model, key=key).analyse(score)
 
 
 class Analyser:
     """The model and the options, ready for any number of scores."""
 
-    def __init__(self, *, without: Sequence[str | int] = (), model: PathLike | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        without: Sequence[str | int] = (),
+        model: PathLike | None = None,
+        key: str | None = None,
+    ) -> None:
         self._without = [without] if isinstance(without, str | int) else list(without)
-        self._model = load_model(model)
+        self._model, self._key = load_model(model), None if key is None else Key.parse(key)
 
     def analyse(self, path: PathLike) -> Harmony:
         source = read_bounded(path, MAX_SCORE_BYTES, "scores")
@@ -72,7 +85,7 @@ class Analyser:
         passage, to_quarters = as_passage(heard)
         if passage.end > _MAX_QUARTERS:
             raise InputError(f"{path}: longer than the limit of {_MAX_QUARTERS} quarters")
-        chords = name_chords(self._model.decode(passage), passage, heard, to_quarters)
+        chords = name_chords(self._model.decode(passage), passage, heard, to_quarters, self._key)
         lasting = tuple(chord for chord in chords if chord.end > chord.start)
         return Harmony(_items=lasting, _score=score, _source=source)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mircrf.console.batch import Task
-from mircrf.console.options import Batch, Model, batch_command
+from mircrf.console.options import Batch, KeyName, Model, batch_command
 from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def command(
         list[str] | None,
         typer.Option(metavar="PART", help="Leave out a part, by name or number. May be repeated."),
     ] = None,
+    key: KeyName = None,
     model: Model = None,
 ) -> None:
     """Find the chords, local keys and Roman numerals of scores."""
@@ -39,7 +40,7 @@ def command(
     from mircrf.tasks.harmony.analysis import Analyser
     from mircrf.tasks.harmony.formats import HARMONY_FORMATS
 
-    analyser = Analyser(without=without or (), model=model)
+    analyser = Analyser(without=without or (), model=model, key=key)
     task = Task(
         "Analysing",
         HARMONY_FORMATS,

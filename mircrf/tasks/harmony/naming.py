@@ -23,11 +23,16 @@ def name_chords(
     passage: Passage,
     score: Score,
     to_quarters: Callable[[np.ndarray], np.ndarray],
+    pinned: Key | None = None,
 ) -> Iterator[ScoreChord]:
     """`to_quarters` takes the passage's time to the score's. The result has no gaps.
 
-    Where the score has chord symbols, they overrule the decoded chords.
+    Where the score has chord symbols, they overrule the decoded chords. A `pinned` key overrules
+    the decoded keys.
     """
+    if pinned:
+        keys = np.full_like(decoded.keys, 2 * pinned.tonic + pinned.minor)
+        decoded = decoded._replace(keys=keys, key_confidence=np.ones(len(keys)))
     decoded, silent = _with_rests(decoded, passage)
     decoded, silent, labels = _as_written(decoded, silent, score.symbols)
     heard, written = ~silent, np.unique(labels, return_inverse=True)[1]
@@ -43,6 +48,8 @@ def name_chords(
     ]
     chords = [inverted(int(decoded.chords[at]), int(decoded.inversions[at])) for at in firsts]
     tonics = _tonics(decoded, passage)
+    if pinned and pinned.written:
+        tonics = [pinned.sharps + 3 * pinned.minor] * len(tonics)
     for n, (at, index) in enumerate(zip(firsts, score.bar_indices(quarters), strict=False)):
         key, bar = _key(decoded.keys[at]), score.bars[index]
         following = next(
