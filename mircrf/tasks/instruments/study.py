@@ -191,12 +191,9 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
     def _training_set(self, tracks: Sequence[Track], encoder: Encoder) -> TrainingSet:
         """Kept, as the baselines learn from the same segments."""
 
-        def draw() -> TrainingSet:
-            examples = self.cache.all_examples(self._sounds(tracks))
-            return draw_training_set(examples, encoder, self.recipe.model.segments, self.run.seed)
-
         def entry() -> Entry:
-            data = draw()
+            examples = self.cache.all_examples(self._sounds(tracks))
+            data = draw_training_set(examples, encoder, self.recipe.model.segments, self.run.seed)
             ends = np.cumsum(list(map(len, data.X)))[:-1]
             return data.y, {"X": np.concatenate(data.X), "ends": ends, "standard": data.standard}
 
