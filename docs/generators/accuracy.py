@@ -78,6 +78,8 @@ def _cell(lines: Sequence[Line], names: set[str]) -> str:
 
 def _number(line: Line, column: str) -> str:
     value, places = float(line[column]), _decimals().get(line["measure"])
+    if places is None and column != "mean" and re.fullmatch(r"0\.\d\d", line[column]):
+        return f"{100 * value:.0f}"  # an interval that is known only to whole points
     return f"{100 * value:.1f}" if places is None else f"{value:.{places}f}"
 
 
