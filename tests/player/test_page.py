@@ -167,7 +167,7 @@ def test_a_bar_is_counted_in_and_then_every_beat_clicks(page):
     }""")
     go_to_bar(page, 2)
     page.get_by_label("Speed").select_option("125%")
-    type_keys(page, "Escape", "c", "m", "Space")
+    type_keys(page, "c", "m", "Space")
     wait_until(page, "heard.length > 8")
     accents, counted, times = zip(*page.evaluate("heard")[:9], strict=True)
     assert accents == (True, False, False, False) * 2 + (True,)

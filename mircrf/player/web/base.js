@@ -17,10 +17,22 @@ function filled(node, attributes, children) {
   return node;
 }
 
-const html = (tag, attributes, ...children) => filled(document.createElement(tag), attributes, children);
-const svg = (tag, attributes, ...children) => filled(document.createElementNS(byId("icons").namespaceURI, tag), attributes, children);
-const icon = (name) => svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true }, svg("use", { href: `#icon-${name}` }));
-const iconButton = (name, label, click) => html("button", { type: "button", class: "quiet", "aria-label": label, title: label, click }, icon(name));
+const html = (tag, attributes, ...children) =>
+  filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes, ...children) =>
+  filled(document.createElementNS(byId("icons").namespaceURI, tag), attributes, children);
+const icon = (name) =>
+  svg(
+    "svg",
+    { class: "icon", viewBox: "0 0 24 24", "aria-hidden": true },
+    svg("use", { href: `#icon-${name}` }),
+  );
+const iconButton = (name, label, click) =>
+  html(
+    "button",
+    { type: "button", class: "quiet", "aria-label": label, title: label, click },
+    icon(name),
+  );
 
 // A browser may refuse its storage to a file, or have none left.
 function recall(name) {
@@ -44,7 +56,9 @@ const NO_ANSWER = "The app does not answer. Start mircrf app again: all that was
 
 // The server's answer, or an error that can be shown as it is.
 async function ask(method, path, body) {
-  const response = await fetch(path, { method, body }).catch(() => Promise.reject(new Error(NO_ANSWER)));
+  const response = await fetch(path, { method, body }).catch(() =>
+    Promise.reject(new Error(NO_ANSWER)),
+  );
   if (!response.ok) throw new Error(await response.text());
   return response;
 }

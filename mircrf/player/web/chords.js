@@ -12,10 +12,17 @@ function keyNamed(name, shift = 0) {
 // Null for no chord.
 function chordOf(label) {
   const parts = /^([A-G][b#]*):?([^/]*)\/?(.*)$/.exec(label);
-  return parts && { root: song.tables.pitches[parts[1]], quality: parts[2] || "maj", bass: song.tables.intervals[parts[3] || "1"] };
+  return (
+    parts && {
+      root: song.tables.pitches[parts[1]],
+      quality: parts[2] || "maj",
+      bass: song.tables.intervals[parts[3] || "1"],
+    }
+  );
 }
 
-const tonesOf = (chord) => [...new Set([...song.tables.qualities[chord.quality].tones, chord.bass])].sort((a, b) => a - b);
+const tonesOf = (chord) =>
+  [...new Set([...song.tables.qualities[chord.quality].tones, chord.bass])].sort((a, b) => a - b);
 
 function rootName(chord, key) {
   const tones = tonesOf(chord);
@@ -28,7 +35,12 @@ function arranged(label, bar) {
   if (!chord) return null;
   const root = mod12(chord.root + shiftOfNames());
   if (!state.simple) return { ...chord, root, key };
-  return { root, quality: song.tables.qualities[chord.quality].triads[key.minor][mod12(root - key.tonic)], bass: 0, key };
+  return {
+    root,
+    quality: song.tables.qualities[chord.quality].triads[key.minor][mod12(root - key.tonic)],
+    bass: 0,
+    key,
+  };
 }
 
 // The root, the quality and the bass, as the chart writes them.
@@ -39,7 +51,8 @@ function nameParts(label, bar, numbers = bar.key && state.numbers) {
   const note = rootName(chord, chord.key);
   const bass = song.tables.basses[note][chord.bass];
   const under = chord.bass ? `/${numbers ? chord.key.nashville[bass] : bass}` : "";
-  if (numbers !== "roman") return [numbers ? chord.key.nashville[note] : note, quality.symbol, under];
+  if (numbers !== "roman")
+    return [numbers ? chord.key.nashville[note] : note, quality.symbol, under];
   const numeral = chord.key.roman[note];
   return [quality.lowerCase ? numeral.toLowerCase() : numeral, quality.roman, under];
 }
@@ -48,7 +61,9 @@ const letterName = (label, bar) => nameParts(label, bar, "").join("");
 
 function plainName(label, bar) {
   const [root, quality, bass] = nameParts(label, bar);
-  return withSigns(root + (/\d$/.test(root) && /^\d/.test(quality) ? `(${quality})` : quality) + bass);
+  return withSigns(
+    root + (/\d$/.test(root) && /^\d/.test(quality) ? `(${quality})` : quality) + bass,
+  );
 }
 
 // About how many capitals wide a name is, so that the styles can make room for it.
@@ -60,9 +75,18 @@ function widthOf(label, bar) {
 function nameElement(label, bar, numbers) {
   const [root, quality, bass] = nameParts(label, bar, numbers).map(withSigns);
   const minor = /^m(?!aj)/.test(quality) ? "m" : "";
-  const letters = root.split(/([♭♯])/).map((part, index) => (index % 2 ? html("sup", { class: "sign" }, part) : part));
+  const letters = root
+    .split(/([♭♯])/)
+    .map((part, index) => (index % 2 ? html("sup", { class: "sign" }, part) : part));
   const rest = quality.slice(minor.length);
-  return html("span", { class: "name" }, letters, minor && html("small", {}, minor), rest && html("sup", {}, rest), bass && html("small", {}, bass));
+  return html(
+    "span",
+    { class: "name" },
+    letters,
+    minor && html("small", {}, minor),
+    rest && html("sup", {}, rest),
+    bass && html("small", {}, bass),
+  );
 }
 
 // The label of what sounds when `text` is played in `bar` as the page is arranged, or null.
@@ -73,8 +97,14 @@ function typedLabel(text, bar) {
   // Brackets stay until the root is known, since C(b5) is no chord on C flat.
   const symbol = match?.[2].replace(/^(m?)\(9\)/, "$1add9").replace(/[()]/g, "");
   if (!match || !Object.hasOwn(song.tables.typed, symbol)) return null;
-  const [root, low] = [match[1], match[3] ?? match[1]].map((name) => song.tables.pitches[name[0].toUpperCase() + name.slice(1)]);
-  const chord = { root: mod12(root - shiftOfNames()), quality: song.tables.typed[symbol], bass: mod12(low - root) };
+  const [root, low] = [match[1], match[3] ?? match[1]].map(
+    (name) => song.tables.pitches[name[0].toUpperCase() + name.slice(1)],
+  );
+  const chord = {
+    root: mod12(root - shiftOfNames()),
+    quality: song.tables.typed[symbol],
+    bass: mod12(low - root),
+  };
   return `${rootName(chord, keyNamed(bar.key))}:${chord.quality}${chord.bass ? `/${song.tables.degrees[chord.bass]}` : ""}`;
 }
 
@@ -82,6 +112,11 @@ function typedLabel(text, bar) {
 function difference(label, reference) {
   if (reference === "X" || label === reference) return 0;
   const [ours, theirs] = [chordOf(label), chordOf(reference)];
-  if (!ours || ours.root !== theirs?.root || tonesOf(ours).includes(3) !== tonesOf(theirs).includes(3)) return 2;
+  if (
+    !ours ||
+    ours.root !== theirs?.root ||
+    tonesOf(ours).includes(3) !== tonesOf(theirs).includes(3)
+  )
+    return 2;
   return Number(ours.bass !== theirs.bass || `${tonesOf(ours)}` !== `${tonesOf(theirs)}`);
 }

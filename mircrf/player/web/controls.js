@@ -1,7 +1,7 @@
 // What the transport, the options, the pointer and the keys do; and the start of the page.
 
 const SPEEDS = [0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1, 1.1, 1.25];
-const gesture = { anchor: null, tip: null, isDragging: false, frame: null };
+const gesture = { anchor: null, tip: null, isDragging: false, isByPointer: false, frame: null };
 
 // After a change of the song, or of how it is shown.
 function redraw() {
@@ -9,7 +9,10 @@ function redraw() {
   drawSheet();
   drawEditor();
   for (const id of ["run-first", "run-last"]) {
-    byId(id).replaceChildren(html("option", { value: "", disabled: true }, "–"), ...optionsOf([...bars.keys()], (index) => `${bars[index].number}`));
+    byId(id).replaceChildren(
+      html("option", { value: "", disabled: true }, "–"),
+      ...optionsOf([...bars.keys()], (index) => `${bars[index].number}`),
+    );
   }
   drawControls();
 }
@@ -24,7 +27,11 @@ function drawControls() {
   byId("run-first").value = selected[0]?.index ?? "";
   byId("run-last").value = selected.at(-1)?.index ?? "";
   const easiest = song.capos[state.diagrams]?.[mod12(state.pitch + state.transpose)] ?? state.capo;
-  Object.assign(byId("easiest"), { value: easiest, hidden: easiest === state.capo, textContent: `Easiest: ${easiest || "none"}` });
+  Object.assign(byId("easiest"), {
+    value: easiest,
+    hidden: easiest === state.capo,
+    textContent: `Easiest: ${easiest || "none"}`,
+  });
   byId("click").disabled = byId("count-in").disabled = !song.beats.length;
   drawMap();
   drawStage(marked);
@@ -37,9 +44,11 @@ function refresh() {
   const clock = `${clockOf(time)} / ${clockOf(song.duration)}`;
   drawTimeline(time);
   markBeat(beatAt(time));
-  if (aimed !== marked && !(isPlaying() && byId("editor").matches(":focus-within, :hover"))) aim(marked);
+  if (aimed !== marked && !(isPlaying() && byId("editor").matches(":focus-within, :hover")))
+    aim(marked);
   byId("position").value = time;
-  if (byId("clock").textContent !== clock) byId("clock").textContent = byId("position").ariaValueText = clock;
+  if (byId("clock").textContent !== clock)
+    byId("clock").textContent = byId("position").ariaValueText = clock;
 }
 
 function animate() {
@@ -72,7 +81,7 @@ function select(span) {
   state.looping &&= Boolean(span);
   if (span) byId("scope").value = "run";
   else if (byId("scope").value === "run") byId("scope").value = "chord";
-  if (bars[0].element) markRun();
+  markRun();
 }
 
 function selectUpTo(bar) {
@@ -91,10 +100,12 @@ function loopOver(span) {
 function setOption(name, value) {
   state[name] = value;
   if (name === "speed") applySpeed();
-  if (name === "pitch") applyPitch().catch(() => say("This browser cannot shift the pitch of this recording."));
+  if (name === "pitch")
+    applyPitch().catch(() => say("This browser cannot shift the pitch of this recording."));
   if (name === "diagrams") store(name, value);
   if (name === "looping") select(value ? (state.run ?? marked.bar) : null);
-  if (name === "looping" && value && !barsIn(state.run).includes(marked.bar)) setTime(state.run.start);
+  if (name === "looping" && value && !barsIn(state.run).includes(marked.bar))
+    setTime(state.run.start);
   if (["pitch", "transpose", "capo", "simple", "numbers"].includes(name)) redraw();
   else drawControls();
 }
@@ -112,8 +123,20 @@ function buildStepper(stepper) {
   const { option, label, range } = stepper.dataset;
   const [min, max] = range.split(" ").map(Number);
   const set = (value) => setOption(option, clamp(Math.round(value) || 0, min, max));
-  const step = (sign, way, by) => html("button", { class: "quiet", "aria-label": `${label}: ${way}`, click: () => set(state[option] + by) }, sign);
-  const field = html("input", { type: "number", min, max, "aria-label": label, "data-option": option, change: drawControls });
+  const step = (sign, way, by) =>
+    html(
+      "button",
+      { class: "quiet", "aria-label": `${label}: ${way}`, click: () => set(state[option] + by) },
+      sign,
+    );
+  const field = html("input", {
+    type: "number",
+    min,
+    max,
+    "aria-label": label,
+    "data-option": option,
+    change: drawControls,
+  });
   // As it is typed: drawing the sheet anew on leaving the field would swallow a click on it.
   field.addEventListener("input", () => field.value && set(field.value));
   stepper.append(step("−", "down", -1), field, step("+", "up", 1));
@@ -128,12 +151,14 @@ function stepBars(count, event) {
 }
 
 const stepBeats = (count) => seek((beats[beats.indexOf(marked) + count] ?? marked).start);
-const stepSpeed = (count) => setOption("speed", SPEEDS[SPEEDS.indexOf(state.speed) + count] ?? state.speed);
+const stepSpeed = (count) =>
+  setOption("speed", SPEEDS[SPEEDS.indexOf(state.speed) + count] ?? state.speed);
 // By ear, a key may as well be pressed a little before its beat as after it.
 const heardBeat = () => (isPlaying() ? beatAt(now() + 0.4 * (marked.end - marked.start)) : marked);
 
 const KEYS = {
   " ": togglePlay,
+  Escape: () => setOption("looping", false),
   ArrowLeft: (event) => stepBars(-1, event),
   ArrowRight: (event) => stepBars(1, event),
   ArrowUp: (event) => stepBars(-BARS_PER_LINE, event),
@@ -152,24 +177,40 @@ const KEYS = {
   },
 };
 
-document.addEventListener("keydown", (event) => {
+const FIELDS = "select, [type=text], [type=number]";
+
+// Fields and other controls keep the keys that work them.
+function actionOf(event) {
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
-  const inField = event.target.matches("select, input:is([type=text], [type=number])");
-  // Other controls keep the keys that work them.
-  const isTaken = inField || event.target.matches(key === " " ? "button:not(.chord), input:not(#position), summary" : key.startsWith("Arrow") ? "#downloads *" : ":not(*)");
-  let action = isTaken ? null : KEYS[key];
-  if (event.ctrlKey || event.metaKey || event.altKey) {
-    action = !event.altKey && !event.target.matches("[type=text]") && { z: event.shiftKey ? redo : undo, y: redo }[key];
-  }
-  if (key === "Escape" && inField) marked.button.focus({ preventScroll: true });
-  else if (key === "Escape" && !byId("downloads").matches(":popover-open")) setOption("looping", false);
+  const isOn = (selector) => event.target.matches(selector);
+  // Many keyboards have their brackets under Alt.
+  if (event.altKey && !"[]".includes(key)) return null;
+  if (!event.altKey && (event.ctrlKey || event.metaKey))
+    return !isOn("[type=text]") && { z: event.shiftKey ? redo : undo, y: redo }[key];
+  if (key === "Escape" && isOn(FIELDS)) return () => marked.button.focus({ preventScroll: true });
+  if (isOn(FIELDS) || byId("downloads").matches(":popover-open")) return null;
+  if (key === " " && isOn("button:not(.chord), input:not(#position), summary")) return null;
+  return KEYS[key];
+}
+
+document.addEventListener("keydown", (event) => {
+  gesture.isByPointer = false;
+  const action = actionOf(event);
   if (!action) return;
   event.preventDefault();
   action(event);
 });
 
-// A control that was clicked hands Space back to the music.
-document.addEventListener("click", (event) => event.detail && event.target.closest("footer button, .heading button, .stepper button")?.blur());
+// A control that was worked with the pointer hands Space back to the music.
+function release(event, controls) {
+  if (gesture.isByPointer) event.target.closest(controls)?.blur();
+}
+
+document.addEventListener("pointerdown", () => (gesture.isByPointer = true));
+document.addEventListener("click", (event) => release(event, "button:not(.chord), summary"), true);
+document.addEventListener("change", (event) =>
+  release(event, "select, [type=checkbox], [type=file]"),
+);
 
 const barUnder = (event) => bars.find((bar) => bar.element.contains(event.target));
 
@@ -187,7 +228,10 @@ on("sheet", "click", (event) => {
   if (!bar || gesture.isDragging) return;
   if (event.shiftKey) return selectUpTo(bar);
   const own = bar.beats.filter((beat) => beat.button.contains(event.target));
-  const pointed = !byId("editor").hidden && event.detail && own.findLast((beat) => beat.tick.getBoundingClientRect().left <= event.clientX);
+  const pointed =
+    !byId("editor").hidden &&
+    event.detail &&
+    own.findLast((beat) => beat.tick.getBoundingClientRect().left <= event.clientX);
   seek((pointed || own[0] || bar).start, { scrolls: false });
 });
 on("play", "click", togglePlay);
@@ -196,7 +240,9 @@ on("position", "input", (event) => seek(Number(event.target.value)));
 on("easiest", "click", (event) => setOption("capo", Number(event.target.value)));
 for (const id of ["run-first", "run-last"]) {
   on(id, "change", ({ target }) => {
-    const [first, last] = ["run-first", "run-last"].map((end) => bars[byId(end).value || target.value]);
+    const [first, last] = ["run-first", "run-last"].map(
+      (end) => bars[byId(end).value || target.value],
+    );
     loopOver(first.index <= last.index ? joined(first, last) : bars[target.value]);
   });
 }
@@ -205,9 +251,15 @@ for (const panel of ["options", "editor"]) {
 }
 for (const control of document.querySelectorAll("[data-option]")) {
   const { option } = control.dataset;
-  const chosen = () => (control.type === "checkbox" ? control.checked : option === "speed" ? Number(control.value) : control.value);
+  const chosen = () =>
+    control.type === "checkbox"
+      ? control.checked
+      : option === "speed"
+        ? Number(control.value)
+        : control.value;
   if (control.matches(".stepper")) buildStepper(control);
-  else if (control.matches("button")) control.addEventListener("click", () => setOption(option, !state[option]));
+  else if (control.matches("button"))
+    control.addEventListener("click", () => setOption(option, !state[option]));
   else control.addEventListener("change", () => setOption(option, chosen()));
 }
 for (const event of ["play", "pause", "seeked"]) on("audio", event, animate);

@@ -8,22 +8,36 @@ const isSame = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 
 // In time order, with `span` in the place of whatever it overlaps.
 function withSpan(spans, span) {
-  const before = spans.filter((old) => old.start < span.start).map((old) => ({ ...old, end: Math.min(old.end, span.start) }));
-  const after = spans.filter((old) => old.end > span.end).map((old) => ({ ...old, start: Math.max(old.start, span.end) }));
+  const before = spans
+    .filter((old) => old.start < span.start)
+    .map((old) => ({ ...old, end: Math.min(old.end, span.start) }));
+  const after = spans
+    .filter((old) => old.end > span.end)
+    .map((old) => ({ ...old, start: Math.max(old.start, span.end) }));
   return [...before, span, ...after];
 }
 
 function withoutDecoding(corrections) {
   if (isSame(corrections, given.song.corrections)) return given.song;
-  const record = { ...given.song, corrections, blocks: null, bars: structuredClone(given.song.bars) };
+  const record = {
+    ...given.song,
+    corrections,
+    blocks: null,
+    bars: structuredClone(given.song.bars),
+  };
   const isRekeyed = corrections.key && corrections.key !== given.song.corrections.key;
   if (isRekeyed) record.key = corrections.key;
   record.chords = corrections.chords.reduce(withSpan, given.song.chords);
-  const newSections = corrections.sections.filter((pin) => !given.song.corrections.sections.some((old) => isSame(old, pin)));
+  const newSections = corrections.sections.filter(
+    (pin) => !given.song.corrections.sections.some((old) => isSame(old, pin)),
+  );
   let heard, section;
   for (const bar of record.bars) {
-    const middle = (first, last) => Math.min((bar.times.at(first) + bar.times.at(last)) / 2, record.duration - 0.01);
-    bar.chords = bar.chords.map((label, place) => spanOver(corrections.chords, middle(place, place + 1))?.label ?? label);
+    const middle = (first, last) =>
+      Math.min((bar.times.at(first) + bar.times.at(last)) / 2, record.duration - 0.01);
+    bar.chords = bar.chords.map(
+      (label, place) => spanOver(corrections.chords, middle(place, place + 1))?.label ?? label,
+    );
     if (isRekeyed) bar.key = corrections.key;
     if (bar.section || !heard) heard = { label: bar.section };
     // A pickup leads into its section, which starts on a full bar.
@@ -39,15 +53,26 @@ async function recordUnder(corrections) {
     edits.unsaved = !store(EDITS_NAME, corrections);
     return withoutDecoding(corrections);
   }
-  return (await ask("PUT", "corrections", JSON.stringify({ before: song.corrections, after: corrections }))).json();
+  return (
+    await ask(
+      "PUT",
+      "corrections",
+      JSON.stringify({ before: song.corrections, after: corrections }),
+    )
+  ).json();
 }
 
 // Changes wait their turn, so that each starts from the result of the one before.
 function inTurn(work) {
   edits.queue = edits.queue.then(async () => {
-    sheet.ariaBusy = true;
-    await work().catch((error) => say(`Nothing was changed. ${error.message}`, 15));
-    sheet.ariaBusy = false;
+    const slow = setTimeout(say, 700, "Decoding the song again …", 600);
+    try {
+      await work();
+    } catch (error) {
+      say(`Nothing was changed. ${error.message}`, 15);
+      drawEditor();
+    }
+    clearTimeout(slow);
   });
 }
 
@@ -55,14 +80,28 @@ function inTurn(work) {
 function show(record, news, corrected) {
   const [before, oldBars] = [beats, bars];
   adopt(record);
-  const isRebarred = bars.length !== oldBars.length || bars.some((bar, index) => Math.abs(bar.start - oldBars[index].start) > 0.1);
-  const changed = isRebarred ? [] : bars.filter((bar) => bar.beats.some((beat) => difference(beat.label, spanAt(before, middleOf(beat)).label)));
-  const others = changed.filter((bar) => !corrected || bar.end <= corrected.start || bar.start >= corrected.end);
-  if (state.run) select(joined(barAt(state.run.start + 0.1), barAt(state.run.end - 0.1)));
+  const isRebarred =
+    bars.length !== oldBars.length ||
+    bars.some((bar, index) => Math.abs(bar.start - oldBars[index].start) > 0.1);
+  const changed = isRebarred
+    ? []
+    : bars.filter((bar) =>
+        bar.beats.some((beat) => difference(beat.label, spanAt(before, middleOf(beat)).label)),
+      );
+  const others = changed.filter(
+    (bar) => !corrected || bar.end <= corrected.start || bar.start >= corrected.end,
+  );
+  state.run &&= joined(barAt(state.run.start + 0.1), barAt(state.run.end - 0.1));
   redraw();
   for (const bar of changed) bar.element.classList.add("changed");
-  const numbers = others.slice(0, 8).map((bar) => bar.number).join(", ") + (others.length > 8 ? ` and ${others.length - 8} more` : "");
-  say(`${news}.${others.length ? ` This ${corrected ? "also " : ""}changed bar${others.length > 1 ? "s" : ""} ${numbers}.` : ""}`);
+  const numbers =
+    others
+      .slice(0, 8)
+      .map((bar) => bar.number)
+      .join(", ") + (others.length > 8 ? ` and ${others.length - 8} more` : "");
+  say(
+    `${news}.${others.length ? ` This ${corrected ? "also " : ""}changed bar${others.length > 1 ? "s" : ""} ${numbers}.` : ""}`,
+  );
 }
 
 // `change` takes the corrections, and gives those of their fields that are to change.
@@ -74,8 +113,14 @@ function correct(news, change, corrected) {
     const record = await recordUnder(after);
     edits.done.push(before);
     edits.undone = [];
-    const waits = !given.served && ["downbeats", "bpm", "meter"].some((name) => !isSame(before[name], after[name]));
-    show(record, waits ? `${news}. The bars will follow when mircrf is given these corrections` : news, corrected);
+    const waits =
+      !given.served &&
+      ["downbeats", "bpm", "meter"].some((name) => !isSame(before[name], after[name]));
+    show(
+      record,
+      waits ? `${news}. The bars will follow when mircrf is given these corrections` : news,
+      corrected,
+    );
   });
 }
 

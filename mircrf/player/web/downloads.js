@@ -1,6 +1,12 @@
 // The menu that prints the chart and saves files.
 
-const CHART_FORMATS = { pdf: "PDF", sheet: "Text", chordpro: "ChordPro", musicxml: "MusicXML", midi: "MIDI" };
+const CHART_FORMATS = {
+  pdf: "PDF",
+  sheet: "Text",
+  chordpro: "ChordPro",
+  musicxml: "MusicXML",
+  midi: "MIDI",
+};
 
 function save(suffix, content) {
   const href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
@@ -8,7 +14,12 @@ function save(suffix, content) {
 }
 
 function saveChords() {
-  save(".lab", song.chords.map(({ start, end, label }) => `${start.toFixed(3)}\t${end.toFixed(3)}\t${label}\n`).join(""));
+  save(
+    ".lab",
+    song.chords
+      .map(({ start, end, label }) => `${start.toFixed(3)}\t${end.toFixed(3)}\t${label}\n`)
+      .join(""),
+  );
 }
 
 function saveCorrections() {
@@ -18,7 +29,14 @@ function saveCorrections() {
 
 async function saveChart(format) {
   const { capo, simple, numbers, diagrams } = state;
-  const options = new URLSearchParams({ format, transpose: state.pitch + state.transpose, capo, simple, numbers, diagrams });
+  const options = new URLSearchParams({
+    format,
+    transpose: state.pitch + state.transpose,
+    capo,
+    simple,
+    numbers,
+    diagrams,
+  });
   try {
     save(given.suffixes[format], await (await ask("GET", `chart?${options}`)).blob());
   } catch (error) {
@@ -31,12 +49,20 @@ function menuItem(text, suffix, action) {
     byId("downloads").hidePopover();
     action();
   };
-  return html("button", { class: "quiet", click }, text, " ", html("span", { class: "note" }, suffix));
+  return html(
+    "button",
+    { class: "quiet", click },
+    text,
+    " ",
+    html("span", { class: "note" }, suffix),
+  );
 }
 
 byId("downloads").append(
   menuItem("Print the chart", "", () => print()),
-  ...Object.entries(given.served ? CHART_FORMATS : {}).map(([format, name]) => menuItem(`Download ${name}`, given.suffixes[format], () => saveChart(format))),
+  ...Object.entries(given.served ? CHART_FORMATS : {}).map(([format, name]) =>
+    menuItem(`Download ${name}`, given.suffixes[format], () => saveChart(format)),
+  ),
   menuItem("Download all chords", ".lab", saveChords),
   menuItem("Download corrections", ".json", saveCorrections),
 );

@@ -36,8 +36,10 @@ async function openSong(name, findId) {
 }
 
 async function followAnalysis(id) {
-  const reader = (await ask("POST", `${id}/analysis`)).body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = "", chunk; !(chunk = await reader.read()).done; ) {
+  const reader = (await ask("POST", `${id}/analysis`)).body
+    .pipeThrough(new TextDecoderStream())
+    .getReader();
+  for (let rest = "", chunk; !(chunk = await reader.read()).done;) {
     const lines = (rest + chunk.value).split("\n");
     rest = lines.pop();
     for (const news of lines.map((line) => JSON.parse(line))) {
@@ -55,15 +57,25 @@ function addFiles(files) {
   if (!file) return;
   openSong(file.name, async () => {
     if (count > 1) throw new Error("Drop one song at a time.");
-    if (file.size > given.limit) throw new Error(`${file.name} is larger than the limit of ${limit}.`);
-    await file.slice(0, 1).arrayBuffer().catch(() => Promise.reject(new Error(`${file.name} is not a file that can be read.`)));
-    return (await (await ask("POST", `songs?name=${encodeURIComponent(file.name)}`, file)).json()).id;
+    if (file.size > given.limit)
+      throw new Error(`${file.name} is larger than the limit of ${limit}.`);
+    await file
+      .slice(0, 1)
+      .arrayBuffer()
+      .catch(() => Promise.reject(new Error(`${file.name} is not a file that can be read.`)));
+    return (await (await ask("POST", `songs?name=${encodeURIComponent(file.name)}`, file)).json())
+      .id;
   });
 }
 
 function songRow(song) {
   const title = song.title ?? song.name;
-  const facts = [song.key && withSigns(song.key), song.tempo && `${Math.round(song.tempo)} bpm`, song.time_signature, song.duration && clockOf(song.duration)];
+  const facts = [
+    song.key && withSigns(song.key),
+    song.tempo && `${Math.round(song.tempo)} bpm`,
+    song.time_signature,
+    song.duration && clockOf(song.duration),
+  ];
   const click = (event) => {
     if (event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
@@ -71,10 +83,24 @@ function songRow(song) {
   };
   const remove = () => {
     if (!confirm(`Remove “${title}” and its corrections from the library?`)) return;
-    ask("DELETE", `${song.id}/`).then(() => location.reload(), (error) => (byId("problem").textContent = error.message));
+    ask("DELETE", `${song.id}/`).then(
+      () => location.reload(),
+      (error) => (byId("problem").textContent = error.message),
+    );
   };
-  const names = html("span", {}, html("b", {}, title), " ", html("span", { class: "note" }, song.artist));
-  const link = html("a", { href: `${song.id}/`, click }, names, html("span", { class: "note" }, facts.filter(Boolean).join(" · ")));
+  const names = html(
+    "span",
+    {},
+    html("b", {}, title),
+    " ",
+    html("span", { class: "note" }, song.artist),
+  );
+  const link = html(
+    "a",
+    { href: `${song.id}/`, click },
+    names,
+    html("span", { class: "note" }, facts.filter(Boolean).join(" · ")),
+  );
   return html("li", {}, link, iconButton("close", `Remove ${title}`, remove));
 }
 

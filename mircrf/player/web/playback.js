@@ -3,7 +3,15 @@
 const audio = byId("audio");
 const mp3 = new Blob([bytesOf(given.sound.mp3)], { type: "audio/mpeg" });
 const CLICKS_AHEAD = 0.25; // seconds; a timer is too rough, so the audio clock is told in advance
-const playback = { ratio: 1, samples: null, clock: null, clicks: new Set(), clickedUntil: 0, counting: null, timer: null };
+const playback = {
+  ratio: 1,
+  samples: null,
+  clock: null,
+  clicks: new Set(),
+  clickedUntil: 0,
+  counting: null,
+  timer: null,
+};
 
 const now = () => audio.currentTime * playback.ratio;
 const isPlaying = () => !audio.paused || Boolean(playback.counting);
@@ -37,14 +45,27 @@ async function decodedSamples() {
   const decoder = new OfflineAudioContext(1, 1, given.sound.rate);
   const floats = (await decoder.decodeAudioData(await mp3.arrayBuffer())).getChannelData(0);
   const whole = new Int16Array(floats.length);
-  for (let index = 0; index < floats.length; index++) whole[index] = 32767 * clamp(floats[index], -1, 1);
+  for (let index = 0; index < floats.length; index++)
+    whole[index] = 32767 * clamp(floats[index], -1, 1);
   return new Blob([whole]);
 }
 
 function wavOf(samples, rate) {
-  const [longs, shorts] = [Uint32Array, Uint16Array].map((kind) => (...values) => kind.from(values));
+  const [longs, shorts] = [Uint32Array, Uint16Array].map(
+    (kind) =>
+      (...values) =>
+        kind.from(values),
+  );
   const format = [longs(16), shorts(1, 1), longs(rate, 2 * rate), shorts(2, 16)]; // PCM, mono, 16 bits
-  const parts = ["RIFF", longs(36 + samples.size), "WAVEfmt ", ...format, "data", longs(samples.size), samples];
+  const parts = [
+    "RIFF",
+    longs(36 + samples.size),
+    "WAVEfmt ",
+    ...format,
+    "data",
+    longs(samples.size),
+    samples,
+  ];
   return new Blob(parts, { type: "audio/wav" });
 }
 
@@ -92,7 +113,9 @@ function click(delay, isDownbeat) {
   const time = clock.currentTime + Math.max(delay, 0);
   const tone = new OscillatorNode(clock, { frequency: isDownbeat ? 1760 : 1175 });
   const level = new GainNode(clock);
-  level.gain.setValueAtTime(isDownbeat ? 0.6 : 0.35, time).exponentialRampToValueAtTime(0.001, time + 0.06);
+  level.gain
+    .setValueAtTime(isDownbeat ? 0.6 : 0.35, time)
+    .exponentialRampToValueAtTime(0.001, time + 0.06);
   tone.connect(level).connect(clock.destination);
   tone.start(time);
   tone.stop(time + 0.06);
@@ -115,7 +138,10 @@ function keepTime() {
   if (audio.paused || audio.seeking) return;
   const horizon = Math.min(now() + CLICKS_AHEAD * state.speed, loop ? loop.end - 0.02 : Infinity);
   const isDue = ({ time }) => playback.clickedUntil < time && time <= horizon;
-  if (state.click) song.beats.filter(isDue).forEach((beat) => click((beat.time - now()) / state.speed, beat.position === 1));
+  if (state.click)
+    song.beats
+      .filter(isDue)
+      .forEach((beat) => click((beat.time - now()) / state.speed, beat.position === 1));
   playback.clickedUntil = Math.max(playback.clickedUntil, horizon);
 }
 

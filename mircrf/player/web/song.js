@@ -5,7 +5,16 @@ const bytesOf = (base64) => Uint8Array.from(atob(base64), (character) => charact
 const spanAt = (spans, time) => spans.findLast((span) => span.start <= time) ?? spans[0];
 const spanOver = (spans, time) => spans.find((span) => span.start <= time && time < span.end);
 const isRoomy = matchMedia("(min-width: 861px) and (min-height: 600px)").matches;
-const SECTION_HUES = { intro: 165, verse: 212, "pre-chorus": 42, chorus: 12, bridge: 275, solo: 330, instrumental: 330, outro: 130 };
+const SECTION_HUES = {
+  intro: 165,
+  verse: 212,
+  "pre-chorus": 42,
+  chorus: 12,
+  bridge: 275,
+  solo: 330,
+  instrumental: 330,
+  outro: 130,
+};
 const SLACK = 0.005; // seconds by which a seek may fall short of its beat
 
 const state = {
@@ -27,9 +36,20 @@ let song, bars, beats, sections;
 // `record` is from `page_record`. Bars and beats get what the views need to know of them.
 function adopt(record) {
   song = record;
-  bars = song.bars.map((bar, index) => ({ ...bar, index, start: bar.times[0], end: bar.times.at(-1) }));
+  bars = song.bars.map((bar, index) => ({
+    ...bar,
+    index,
+    start: bar.times[0],
+    end: bar.times.at(-1),
+  }));
   beats = bars.flatMap((bar) => {
-    const beatOf = (label, place) => ({ bar, place, label, start: bar.times[place], end: bar.times[place + 1] });
+    const beatOf = (label, place) => ({
+      bar,
+      place,
+      label,
+      start: bar.times[place],
+      end: bar.times[place + 1],
+    });
     return (bar.beats = bar.chords.map(beatOf));
   });
   const openings = bars.filter((bar) => bar.section || !bar.index);
@@ -42,14 +62,19 @@ function adopt(record) {
 const beatAt = (time) => spanAt(beats, time + SLACK);
 const barAt = (time) => beatAt(time).bar;
 const middleOf = (span) => (span.start + span.end) / 2;
-const barsIn = (span) => bars.filter((bar) => span.start <= middleOf(bar) && middleOf(bar) < span.end);
-const joined = (one, other) => ({ start: Math.min(one.start, other.start), end: Math.max(one.end, other.end) });
+const barsIn = (span) =>
+  bars.filter((bar) => span.start <= middleOf(bar) && middleOf(bar) < span.end);
+const joined = (one, other) => ({
+  start: Math.min(one.start, other.start),
+  end: Math.max(one.end, other.end),
+});
 
 // A bar's chords in order, each with its beats.
 function chordsIn(bar) {
   const chords = [];
   for (const beat of bar.beats) {
-    if (chords.at(-1)?.label !== beat.label) chords.push({ label: beat.label, start: beat.start, beats: [] });
+    if (chords.at(-1)?.label !== beat.label)
+      chords.push({ label: beat.label, start: beat.start, beats: [] });
     chords.at(-1).beats.push(beat);
     chords.at(-1).end = beat.end;
   }
@@ -58,7 +83,9 @@ function chordsIn(bar) {
 
 function hueOf(section) {
   const name = section.toLowerCase().replace(/[\s\d]+$/, "");
-  return Object.hasOwn(SECTION_HUES, name) ? SECTION_HUES[name] : [...name].reduce((sum, letter) => sum + 67 * letter.codePointAt(0), 95) % 360;
+  return Object.hasOwn(SECTION_HUES, name)
+    ? SECTION_HUES[name]
+    : [...name].reduce((sum, letter) => sum + 67 * letter.codePointAt(0), 95) % 360;
 }
 
 function say(message, seconds = 6) {

@@ -2,7 +2,12 @@
 
 const PIXELS_PER_SECOND = 70;
 const PLAYHEAD_SHARE = 0.3;
-const LANES = { sound: 52, notes: given.notes.length ? 90 : 0, chords: 24, reference: given.reference.length ? 24 : 0 };
+const LANES = {
+  sound: 52,
+  notes: given.notes.length ? 90 : 0,
+  chords: 24,
+  reference: given.reference.length ? 24 : 0,
+};
 const canvas = byId("timeline");
 const pen = canvas.getContext("2d");
 const peaks = bytesOf(given.sound.peaks);
@@ -14,13 +19,20 @@ const colour = (name) => pageStyle.getPropertyValue(`--${name}`);
 canvas.style.height = `${Object.values(LANES).reduce((sum, height) => sum + height)}px`;
 
 function drawMap() {
-  const place = ({ start, end }) => `left: ${(100 * start) / song.duration}%; width: ${(100 * (end - start)) / song.duration}%`;
-  const region = (section) => html("span", { style: `${place(section)}; --hue: ${hueOf(section.label)}` }, html("b", {}, section.label));
+  const place = ({ start, end }) =>
+    `left: ${(100 * start) / song.duration}%; width: ${(100 * (end - start)) / song.duration}%`;
+  const region = (section) =>
+    html(
+      "span",
+      { style: `${place(section)}; --hue: ${hueOf(section.label)}` },
+      html("b", {}, section.label),
+    );
   byId("regions").replaceChildren(...sections.filter((section) => section.label).map(region));
   if (state.run) byId("regions").append(html("span", { class: "run", style: place(state.run) }));
 }
 
-const timeAtPixel = (x, time) => time + (x - PLAYHEAD_SHARE * canvas.clientWidth) / PIXELS_PER_SECOND;
+const timeAtPixel = (x, time) =>
+  time + (x - PLAYHEAD_SHARE * canvas.clientWidth) / PIXELS_PER_SECOND;
 
 function drawTimeline(time) {
   canvas.hidden = !state.view;
@@ -34,7 +46,12 @@ function drawTimeline(time) {
   const x = (moment) => (moment - first) * PIXELS_PER_SECOND;
   const visible = (spans) => spans.filter((span) => span.end > first && span.start < last);
   const frame = { time, first, last, x, visible };
-  const painters = { sound: drawSound, notes: drawNotes, chords: drawChords, reference: drawReference };
+  const painters = {
+    sound: drawSound,
+    notes: drawNotes,
+    chords: drawChords,
+    reference: drawReference,
+  };
   pen.save();
   for (const [lane, laneHeight] of Object.entries(LANES)) {
     painters[lane](frame, laneHeight);
@@ -57,14 +74,20 @@ function write(name, font, ...placed) {
 
 function* framesShown({ first, last }, perSecond, count, step = 1) {
   const stop = Math.min(last * perSecond, count);
-  for (let index = step * Math.max(Math.floor((first * perSecond) / step), 0); index < stop; index += step) yield index;
+  for (
+    let index = step * Math.max(Math.floor((first * perSecond) / step), 0);
+    index < stop;
+    index += step
+  )
+    yield index;
 }
 
 function drawSound(frame, height) {
   const { x, visible } = frame;
   if (state.run) fill("run", x(state.run.start), 0, x(state.run.end) - x(state.run.start), height);
   (state.view === "waveform" ? drawWaveform : drawChromagram)(frame, height);
-  for (const beat of visible(beats)) fill(beat.place ? "line" : "rule", x(beat.start), 0, 1, beat.place ? 6 : height);
+  for (const beat of visible(beats))
+    fill(beat.place ? "line" : "rule", x(beat.start), 0, 1, beat.place ? 6 : height);
   for (const bar of visible(bars)) write("faint", "10px", bar.number, x(bar.start) + 4, 8);
 }
 
@@ -72,7 +95,10 @@ function drawWaveform(frame, height) {
   const [perSecond, step] = [given.sound.peaksPerSecond, 4];
   pen.fillStyle = colour("wave");
   for (const index of framesShown(frame, perSecond, peaks.length, step)) {
-    const size = Math.max((Math.max(...peaks.subarray(index, index + step)) / 255) * (height - 14), 1);
+    const size = Math.max(
+      (Math.max(...peaks.subarray(index, index + step)) / 255) * (height - 14),
+      1,
+    );
     pen.fillRect(frame.x(index / perSecond), (height + 10 - size) / 2, 1.8, size);
   }
 }
@@ -83,7 +109,13 @@ function drawChromagram(frame, height) {
   for (const index of framesShown(frame, perSecond, chroma.length / 12)) {
     for (let note = 0; note < 12; note++) {
       pen.globalAlpha = (chroma[12 * index + note] / 255) ** 2;
-      if (pen.globalAlpha > 0.03) pen.fillRect(frame.x(index / perSecond), row * (11 - note), PIXELS_PER_SECOND / perSecond, row);
+      if (pen.globalAlpha > 0.03)
+        pen.fillRect(
+          frame.x(index / perSecond),
+          row * (11 - note),
+          PIXELS_PER_SECOND / perSecond,
+          row,
+        );
     }
   }
   pen.globalAlpha = 1;
@@ -93,15 +125,27 @@ function drawNotes({ time, first, last, x }, height) {
   const row = height / (highestNote - lowestNote + 2);
   for (const [start, end, pitch] of given.notes) {
     if (end < first || start > last) continue;
-    const name = start <= time && time < end ? "accent" : "run-edge";
-    fill(name, x(start), (highestNote - pitch) * row, Math.max(x(end) - x(start) - 1, 2), Math.max(row, 2));
+    const name = start <= time + 0.03 && time < end ? "accent" : "run-edge";
+    fill(
+      name,
+      x(start),
+      (highestNote - pitch) * row,
+      Math.max(x(end) - x(start) - 1, 2),
+      Math.max(row, 2),
+    );
   }
 }
 
 function drawChords(frame, height) {
   for (const segment of frame.visible(song.chords)) {
     const isPresent = segment.start <= frame.time + SLACK && frame.time + SLACK < segment.end;
-    fill(isPresent ? "glow" : "well", frame.x(segment.start), 1, frame.x(segment.end) - frame.x(segment.start) - 2, height - 2);
+    fill(
+      isPresent ? "glow" : "well",
+      frame.x(segment.start),
+      1,
+      frame.x(segment.end) - frame.x(segment.start) - 2,
+      height - 2,
+    );
     drawName(frame, segment, height, "600 13px");
   }
 }
@@ -112,7 +156,14 @@ function drawReference(frame, height) {
     for (const other of ours) {
       const left = frame.x(Math.max(segment.start, other.start));
       const right = Math.min(frame.x(segment.end) - 2, frame.x(other.end));
-      if (right > left) fill(["paper", "close", "wrong"][difference(other.label, segment.label)], left, 0, right - left, height - 1);
+      if (right > left)
+        fill(
+          ["paper", "close", "wrong"][difference(other.label, segment.label)],
+          left,
+          0,
+          right - left,
+          height - 1,
+        );
     }
     drawName(frame, segment, height, "13px");
   }
@@ -121,5 +172,13 @@ function drawReference(frame, height) {
 function drawName({ x }, segment, height, font) {
   const left = Math.max(x(segment.start), 0) + 6;
   const room = x(segment.end) - left - 4;
-  if (room > 10) write("ink", font, plainName(segment.label, barAt(middleOf(segment))), left, height / 2 + 1, room);
+  if (room > 10)
+    write(
+      "ink",
+      font,
+      plainName(segment.label, barAt(middleOf(segment))),
+      left,
+      height / 2 + 1,
+      room,
+    );
 }
