@@ -38,7 +38,7 @@ def chord_tables(labels: Collection[str]) -> dict[str, Any]:
             root: [bass_name(Chord.of(pitch_class(root), "maj", n), root) for n in _OCTAVE]
             for root in _NOTES
         },
-        "keys": [_key(Key(tonic, minor)) for minor in (False, True) for tonic in _OCTAVE],
+        "keys": _keys(),
         "typed": SHORTHANDS,
         "qualities": {quality: _quality(quality) for quality in sorted(qualities)},
         "shapes": {
@@ -64,10 +64,20 @@ def _quality_of(label: str) -> str:
 
 
 @cache
+def _keys() -> list[dict[str, Any]]:
+    """In every spelling. Of two for one key, the first is the one that transposing leads to."""
+    usual = [Key(tonic, minor) for minor in (False, True) for tonic in _OCTAVE]
+    others = [Key.parse(f"{note} {mode}") for mode in ("major", "minor") for note in _NOTES]
+    named = {str(key): key for key in (*usual, *others)}.values()
+    return [_key(key) for key in sorted(named, key=lambda key: (key.minor, key.tonic))]
+
+
 def _key(key: Key) -> dict[str, Any]:
     """`roots` are those of other chords, and then those of diminished ones."""
     return {
         "name": str(key),
+        "tonic": key.tonic,
+        "minor": int(key.minor),
         "roots": [[key.root_name(Chord.of(n, kind)) for n in _OCTAVE] for kind in ("maj", "dim")],
         "nashville": {note: symbol_parts(note, key, "nashville")[0] for note in _NOTES},
         "roman": {note: symbol_parts(note, key, "roman")[0] for note in _NOTES},

@@ -11,7 +11,7 @@ from typing import Any
 
 from mircrf.features.sound import Sound
 from mircrf.io.segment_formats import segment_records
-from mircrf.io.sheets import shown_metre
+from mircrf.io.sheets import facts, shown_metre
 from mircrf.music.segment import Segment
 from mircrf.player.naming import chord_tables, suggested_capos
 from mircrf.player.sound import sound_record
@@ -57,6 +57,7 @@ def page_record(song: Song, reference: Sequence[Segment] = ()) -> dict[str, Any]
     labels |= {label for chord in song.chords for label, _ in chord.alternatives}
     return record | {
         "key": chart.key and str(chart.key),
+        "facts": {name: value for name, value in facts(chart).items() if name != "Key"},
         "printed_metres": {
             index: shown_metre(chart, block, line, index)
             for block in chart.blocks()

@@ -87,6 +87,7 @@ def test_the_page_is_the_chart_however_it_is_arranged(page, made):
 
 def test_its_tables_name_every_chord_as_the_chart_does(page):
     keys = [Key(tonic, minor) for tonic in range(12) for minor in (False, True)]
+    keys += map(Key.parse, ["Gb major", "C# major", "D# minor", "Ab minor"])
     choices = list(product(keys, range(12), SYMBOLS, ("", "/b3", "/3", "/5", "/b7"), range(12)))
     cases, expected = [], []
     for n in np.random.default_rng(0).choice(len(choices), 4000):

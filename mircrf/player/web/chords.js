@@ -4,9 +4,10 @@ const shiftOfNames = () => state.pitch + state.transpose - state.capo;
 
 // A key's tables, `shift` semitones up. Without a key, names are those of C major.
 function keyNamed(name, shift = 0) {
-  const index = song.tables.keys.findIndex((key) => key.name === name);
-  const [tonic, minor] = index < 0 ? [0, 0] : [mod12(index + shift), Number(index >= 12)];
-  return { ...song.tables.keys[12 * minor + tonic], tonic, minor };
+  const { keys } = song.tables;
+  const own = keys.find((key) => key.name === name);
+  if (!own || !mod12(shift)) return own ?? keys[0];
+  return keys.find((key) => key.minor === own.minor && key.tonic === mod12(own.tonic + shift));
 }
 
 // Null for no chord.

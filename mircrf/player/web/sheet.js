@@ -20,9 +20,7 @@ function drawFacts() {
   const facts = {
     Key: song.key && shownKey(song.key),
     Capo: state.capo && state.capo + (sounding ?? ""),
-    Tempo: song.tempo && Math.round(song.tempo),
-    Time: song.time_signature,
-    Tuning: Math.abs(song.tuning - 440) >= 3 && `A = ${Math.round(song.tuning)} Hz`,
+    ...song.facts,
   };
   const shown = Object.entries(facts).filter(([, value]) => value);
   byId("facts").replaceChildren(
