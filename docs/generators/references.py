@@ -3,6 +3,7 @@
 import inspect
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
@@ -19,6 +20,8 @@ from .markdown import table
 
 _NOTE = "<!-- Written by `python docs/generate.py`: edit the help or the docstring instead. -->"
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}$", re.MULTILINE)
+_ARGUMENTS = ("Argument", "Default", "Meaning")
+_SHARED_BY = 5  # commands, from which an option is described only once
 _LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
 
 
@@ -40,13 +43,28 @@ def command_page() -> Iterator[str]:
     )
     rows = [(_link(name), _help(command).partition("\n")[0]) for name, command in commands()]
     yield table(("Command", "Purpose"), rows)
+    counts = Counter(
+        _row(item) for _, one in commands() for item in _shown(one) if _is_option(item)
+    )
+    shared = [row for row, count in counts.items() if count >= _SHARED_BY]
+    yield from ("## Shared options", table(_ARGUMENTS, shared))
     for name, command in commands():
-        shown = [item for item in command.params if not getattr(item, "hidden", False)]
+        shown = _shown(command)
         needed = [_usage(item) for item in shown if item.required or not _is_option(item)]
         optional = ["[OPTIONS]"] * any(_is_option(item) and not item.required for item in shown)
         yield from (f"## {name}", _help(command), "    " + " ".join([name, *needed, *optional]))
-        rows = [(f"`{_usage(item)}`", _default(item), item.help or "") for item in shown]
-        yield table(("Argument", "Default", "Meaning"), rows) if rows else ""
+        own = [row for row in map(_row, shown) if row not in shared]
+        yield table(_ARGUMENTS, own) if own else ""
+        others = [f"`{min(item.opts, key=len)}`" for item in shown if _row(item) in shared]
+        yield f"[Shared](#shared-options): {', '.join(others)}." if others else ""
+
+
+def _shown(command: Any) -> list[Any]:
+    return [item for item in command.params if not getattr(item, "hidden", False)]
+
+
+def _row(parameter: Any) -> tuple[str, str, str]:
+    return f"`{_usage(parameter)}`", _default(parameter), parameter.help or ""
 
 
 def _help(command: Any) -> str:
@@ -138,7 +156,7 @@ def _members(owner: type, described: dict[Any, str]) -> Iterator[str]:
         call = name if isinstance(member, property) else name + _signature(getattr(owner, name))
         summary = _SECTION.split(inspect.getdoc(getattr(owner, name)) or "")[0].replace("``", "`")
         first = described.setdefault((call, summary), owner.__name__)
-        if first == owner.__name__ or owner.__module__.startswith("mircrf.tasks."):
+        if first == owner.__name__:
             rows.append((f"`{call}`", summary))
         else:
             shared.setdefault(first, []).append(f"`{name}`")
