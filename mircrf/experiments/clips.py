@@ -81,7 +81,12 @@ class ClipStudy(Study[Example, Model]):
 
 
 def train_on_clips(
-    task: str, comparing: dict[str, Any], folder: Path, labels: Path | None, output: Path, jobs: int
+    task: str,
+    comparing: dict[str, Any],
+    folder: Path,
+    labels: Path | None,
+    output: Path,
+    jobs: int = 1,
 ) -> Results:
     """`mircrf train`, with folds and the evaluation `comparing` if there are enough groups."""
     data = {"name": folder.resolve().name} | ({"labels": str(labels.absolute())} if labels else {})
