@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from mircrf.tasks.instruments.result import Instruments
     from mircrf.tasks.keys.analysis import find_keys
     from mircrf.tasks.keys.result import Keys
+    from mircrf.tasks.sections.analysis import Sections, find_sections
     from mircrf.tasks.tags.analysis import predict_tags
     from mircrf.tasks.tags.result import Tags
     from mircrf.tasks.trees.analysis import parse_progression
@@ -46,6 +47,7 @@ _HOMES = {
     "HarmonyTree": "mircrf.tasks.trees.result",
     "Instruments": "mircrf.tasks.instruments.result",
     "Keys": "mircrf.tasks.keys.result",
+    "Sections": "mircrf.tasks.sections.analysis",
     "Segment": "mircrf.music.segment",
     "Song": "mircrf.song.result",
     "Sound": "mircrf.features.sound",
@@ -55,6 +57,7 @@ _HOMES = {
     "analyse_song": "mircrf.song.analysis",
     "classify_instruments": "mircrf.tasks.instruments.analysis",
     "find_keys": "mircrf.tasks.keys.analysis",
+    "find_sections": "mircrf.tasks.sections.analysis",
     "parse_progression": "mircrf.tasks.trees.analysis",
     "predict_tags": "mircrf.tasks.tags.analysis",
     "track_beats": "mircrf.tasks.beats.analysis",
@@ -76,6 +79,7 @@ __all__ = [
     "Keys",
     "MircrfError",
     "MircrfWarning",
+    "Sections",
     "Segment",
     "Song",
     "Sound",
@@ -86,6 +90,7 @@ __all__ = [
     "analyse_song",
     "classify_instruments",
     "find_keys",
+    "find_sections",
     "parse_progression",
     "predict_tags",
     "track_beats",

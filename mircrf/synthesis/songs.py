@@ -48,12 +48,12 @@ def compose(seed: int, seconds: float = 14.0, band: int = 0) -> Song:
         chord = Chord.of(key + _CHORDS[degree][0], _CHORDS[degree][1])
         bar = times[first:][: meter + 1]
         chords.append(Segment(bar[0], bar[-1], chord.harte()))
-        notes += _bar(chord, key, bar, band, rng)
+        notes += play_bar(chord, key, bar, band, rng)
     chords.append(Segment(times[-1], round(times[-1] + 0.5, 3), NO_CHORD))
     return Song(notes, chords, [Beat(time, n % meter + 1) for n, time in enumerate(times[:-1])])
 
 
-def _bar(
+def play_bar(
     chord: Chord, key: int, times: list[float], band: int, rng: np.random.Generator
 ) -> Iterator[Note]:
     accompanist, soloist = _ACCOMPANISTS[band % 3], _SOLOISTS[band % 4]

@@ -14,6 +14,7 @@ TASKS = {
     "chords": "chords",
     "beats": "beats",
     "keys": "keys",
+    "sections": "sections",
     "alignment": "align",
     "instruments": "instruments",
     "harmony": "harmony",
