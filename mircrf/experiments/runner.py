@@ -214,8 +214,7 @@ def _load_given(study: AnyStudy, tracks: Sequence[Track], saved: Path) -> None:
         raise InputError(f"{run.recipe_path}: evaluation: no {study.task} model is shipped")
     if study.trains and path.resolve() == saved.resolve():
         raise InputError(f"{path}: the new model would overwrite it; choose another -o DIR")
-    study.given = study.load(path)
-    study.identity = [study.identity, content_digest(path)]
+    study.given, study.given_digest = study.load(path), content_digest(path)
     if name == "shipped":
         for data in dict.fromkeys(track.data for track in tracks if _is_scored(study, track)):
             _warn_if_flattered(study, study.sources[data], study.given.provenance["recipe"])

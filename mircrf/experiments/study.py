@@ -88,8 +88,8 @@ class Training(Generic[Example, Model]):
 
     @cached_property
     def key(self) -> str:
-        tracks = [track.key for track in self.tracks]
-        return content_digest([self.study.identity, tracks, list(self.penalties)])
+        study, tracks = self.study, [track.key for track in self.tracks]
+        return content_digest([study.identity, study.given_digest, tracks, list(self.penalties)])
 
     @cached_property
     def l2(self) -> float:
@@ -224,6 +224,7 @@ class Study(ABC, Generic[Example, Model]):
         self.sources: dict[str, Any] = {source.name: source for source in self.recipe.sources}
         self.identity: object = None  # what fitting depends on beside recipe and data
         self.given: Model | None = None  # `evaluation.model`, once the runner has loaded it
+        self.given_digest = ""
 
     # The data
 

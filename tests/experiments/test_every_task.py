@@ -53,6 +53,7 @@ TASKS = {
         ".beats.txt",
         "metronome",
     ),
+    "keys": Task("train=0.25", "krumhansl", "", ".keys.lab", ".lab"),
     "alignment": Task(
         "pretrain=0.125, train=0.5",
         "dtw",
