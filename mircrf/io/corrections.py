@@ -13,6 +13,7 @@ from mircrf.io.documents import is_json, json_document
 from mircrf.io.segments import checked_chords, parse_chords
 from mircrf.io.text import read_text
 from mircrf.music.chord_symbol import to_harte
+from mircrf.music.key import Key
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike, write_text
 
@@ -77,7 +78,7 @@ class Corrections:
             "downbeats": lambda times: tuple(sorted(set(map(_seconds, _listed(times))))),
             "bpm": lambda value: float(_typed(value, Real, "a number")),
             "meter": _meter,
-            "key": lambda value: _typed(value, str, 'a name such as "A minor"'),
+            "key": lambda name: str(Key.parse(_typed(name, str, 'a name such as "A minor"'))),
             "sections": lambda items: _segments(items, str.strip),
         }
         values = {}
@@ -86,12 +87,12 @@ class Corrections:
                 if record.get(word) is not None:
                     values[word] = read(record[word])
             except (InputError, OverflowError) as error:
-                raise InputError(f"{name}, {word}: {error}") from None
+                raise InputError(f"{name and f'{name}, '}{word}: {error}") from None
         return cls(**values)
 
     def overruled(self, **options: Any) -> "Corrections":
         """With the options that are given in place of its own; downbeats are added."""
-        given = self._checked(options, "options")
+        given = self._checked(options, "")
         values = {name: getattr(given, name) for name in options if options[name] is not None}
         values["downbeats"] = tuple(sorted({*self.downbeats, *given.downbeats}))
         return replace(self, **values)

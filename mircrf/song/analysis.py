@@ -17,13 +17,14 @@ from mircrf.io.corrections import Corrections
 from mircrf.io.sheets import printable
 from mircrf.music.beat import Beat
 from mircrf.music.chart import ChartBar, bars_of
-from mircrf.music.segment import Segment
 from mircrf.song.lyrics import Word, read_lyrics
 from mircrf.song.result import Song
 from mircrf.storage.atomic import PathLike
 from mircrf.tasks.beats.analysis import track_beats
 from mircrf.tasks.beats.result import Beats
 from mircrf.tasks.chords.analysis import transcribe_chords
+from mircrf.tasks.keys.analysis import find_keys
+from mircrf.tasks.sections.analysis import find_sections
 
 if TYPE_CHECKING:
     from mircrf.music.score import Score
@@ -108,8 +109,16 @@ def analyse(
         alignment, bars, beats = remembered(
             sound, ("score", str(score)), lambda: _follow(sound, score)
         )
+    report("keys")
+    keys = remembered(sound, ("song's keys", fix.key), lambda: find_keys(sound, key=fix.key))
+    report("sections")
+    sections = remembered(
+        sound,
+        ("song's sections", str(score), pulse, fix.sections),
+        lambda: find_sections(sound, beats=beats, fix=fix.sections),
+    )
     report("chords")
-    chords = transcribe_chords(sound, beats=beats, fix=fix.chords, model=model)
+    chords = transcribe_chords(sound, beats=beats, key=keys, fix=fix, model=model)
     duration = chords[-1].end
     if late := sum(time > duration for time, _ in lyrics):
         message = f"{late} word(s) of the lyrics come after the recording ends at {duration:.1f} s"
@@ -119,8 +128,8 @@ def analyse(
         title=printable(tags.get("title", "")) or printable(title_of(sound)),
         artist=printable(tags.get("artist") or tags.get("album_artist", "")),
         beats=beats,
-        keys=[Segment(0.0, duration, chords.key)] if chords.key else [],
-        sections=fix.sections,
+        keys=keys,
+        sections=sections,
         chords=chords,
         alignment=alignment,
         _bars=bars,

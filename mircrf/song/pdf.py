@@ -61,7 +61,8 @@ class _Pen:
         self._figure.add_artist(Line2D([x, x + dx], [y, y + dy], linewidth=width, **style))
 
     def dot(self, x: float, y: float, size: float, dx: float = 0.0, color: str = _INK) -> None:
-        self.line(x, y, dx + 0.01, 0, size, solid_capstyle="round", color=color)
+        """Or a bar with round ends, `dx` long."""
+        self.line(x, y, dx, 0, size, marker="o", ms=size, mew=0, color=color, snap=False)
 
 
 class _Row(NamedTuple):

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from mircrf.tasks.alignment.result import Alignment
     from mircrf.tasks.beats.result import Beats
     from mircrf.tasks.chords.result import Chords
+    from mircrf.tasks.keys.result import Keys
+    from mircrf.tasks.sections.analysis import Sections
 
 _HIGHEST_FRET = 12
 
@@ -67,8 +69,8 @@ class Song(Drawable):
     title: str
     artist: str = ""
     beats: "Beats"
-    keys: Sequence[Segment]
-    sections: Sequence[Segment]
+    keys: "Keys"
+    sections: "Sections"
     chords: "Chords"
     alignment: "Alignment | None" = None
     _bars: Sequence[ChartBar]  # still empty
@@ -89,8 +91,7 @@ class Song(Drawable):
     @property
     def camelot(self) -> str | None:
         """That key's place on the Camelot wheel, such as ``"7B"``."""
-        key = self.key and Key.parse(self.key)
-        return f"{(key.sharps + 7) % 12 + 1}{'A' if key.minor else 'B'}" if key else None
+        return self.key and Key.parse(self.key).camelot
 
     @property
     def tempo(self) -> float | None:
@@ -136,8 +137,7 @@ class Song(Drawable):
         capo = self._suggested_capo() if wanted.capo == "auto" else int(wanted.capo)
         shift = int(wanted.transpose) - capo
         main = Key.parse(self.key).transposed(shift) if self.key else None
-        named = [segment for segment in self.keys if " " in segment.label]
-        found = [(s.start, Key.parse(s.label).transposed(shift)) for s in named]
+        found = [(s.start, Key.parse(s.label).transposed(shift)) for s in self.keys]
         keys: Sequence[tuple[float, Key | None]] = found or [(0.0, main)]
         chords: list[Segment] = []
         for chord in self.chords:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mircrf import Beat, Beats, Chords, Segment, Song
+from mircrf import Beat, Beats, Chords, Keys, Sections, Segment, Song
 from mircrf.music.chart import bars_of
 from mircrf.music.chord_symbol import to_harte
 
@@ -47,8 +47,8 @@ def written(sections=POP, key="G major", *, metre="4/4", per_bar=4, bpm=120, sta
         beats=Beats(
             _items=tuple(beats), _duration=time, tempo=bpm, meter=per_bar, time_signature=metre
         ),
-        keys=segments(keys),
-        sections=segments(parts),
+        keys=Keys(_items=segments(keys), _duration=time),
+        sections=Sections(_items=segments(parts)),
         chords=Chords(_items=segments([(0.0, "N")] * (start > 0) + chords), key=key),
         _bars=bars_of([(beat.time, beat.position) for beat in beats], metre, per_bar),
     )

@@ -58,6 +58,31 @@ def test_a_metre_is_a_count_or_a_time_signature(sound, meter, expected):
     assert {bar.metre for bar in song._chart.bars} == {expected[1]}
 
 
+def test_every_task_keeps_its_part_of_the_corrections(sound):
+    song = mircrf.analyse_song(sound, fix=STORED)
+    alone = [
+        mircrf.track_beats(sound, fix=STORED),
+        mircrf.find_keys(sound, fix=STORED),
+        mircrf.find_sections(sound, fix=STORED),
+        mircrf.transcribe_chords(sound, fix=STORED),
+    ]
+    for beats, keys, sections, chords in (
+        alone,
+        [song.beats, song.keys, song.sections, song.chords],
+    ):
+        assert [beat.position for beat in beats if abs(beat.time - 6) < 0.1] == [1]
+        assert keys.key == chords.key == "D minor"
+        assert (sections[-1].start, sections[-1].label) == (10.8, "Riff")
+        assert Segment(5.4, 7.8, "D:min7", 1.0) in chords
+    assert "Riff" in str(song) and "Dm7" in str(song)
+
+
+def test_decoding_again_gives_what_a_fresh_analysis_does(sound):
+    plain = mircrf.analyse_song(sound)
+    assert mircrf.analyse_song(sound, fix=STORED) == mircrf.analyse_song(DEMO, fix=STORED) != plain
+    assert mircrf.analyse_song(sound) == plain
+
+
 def test_a_later_pin_overrules_an_earlier_and_an_option_the_file():
     pins = Corrections.of({"chords": [(0, 8, "C"), (2, 4, "Am")], "bpm": 90, "downbeats": [3]})
     assert pins.chords == (Segment(0, 2, "C"), Segment(2, 4, "A:min"), Segment(4, 8, "C"))
@@ -164,6 +189,7 @@ def test_a_folder_is_listed_without_its_bad_files(run):
         ("album -o a.xml", "a.xml", "<DJ_PLAYLISTS"),
         ("album/a.ogg -o a.xml", "a.xml", "<score-partwise"),
         ("--capo auto chart.ogg -o a.cho", "a.cho", "{capo: 3}"),
+        ("chords chart.ogg --meter 6/8 -o a.cho", "a.cho", "{time: 6/8}"),
         ("chart album --format chordpro -o out/ --transpose 2", "out/a.cho", "{key: G}"),
     ],
 )

@@ -1,6 +1,5 @@
 """Audio in, chords out."""
 
-import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -12,7 +11,7 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.features import FrontEnd
 from mircrf.features.chords import ChordFeatures
 from mircrf.features.sound import Audio, Sound, features_of, remembered, title_of
-from mircrf.io.segments import checked_chords, read_chords
+from mircrf.io.corrections import Corrections
 from mircrf.music.chord import Chord, parse_harte
 from mircrf.music.key import Key
 from mircrf.music.segment import Segment
@@ -31,7 +30,7 @@ from mircrf.tasks.chords.states import CHORDS, state_labels, vocabulary_named
 from mircrf.tasks.keys.model import KeyModel, Steps
 from mircrf.tasks.keys.result import key_pins, prevailing
 
-Pins = PathLike | Iterable[Segment | tuple[float, float, str]]
+Pins = PathLike | Corrections | Iterable[Segment | tuple[float, float, str]]
 _HIGHEST_FRET = 12
 
 
@@ -63,7 +62,7 @@ def transcribe_chords(
         The result of `track_beats`, or times in seconds. Chords then change only there.
     fix
         Chords that you know, as they sound: a file, `Segment`s or (start, end, label). They are
-        kept, and the rest is decoded around them.
+        kept, and the rest is decoded around them. A song's corrections give its chords and key.
     transpose
         Semitones by which to raise the labels and the key.
     capo
@@ -140,11 +139,8 @@ class Transcriber:
         if capo not in range(_HIGHEST_FRET + 1):
             raise InputError(f"capo takes a fret from 0 to {_HIGHEST_FRET}, not {capo!r}")
         self._vocabulary, self._labels = vocabulary_named(vocabulary), state_labels(vocabulary)
-        self._pins = (
-            read_chords(fix)
-            if isinstance(fix, str | os.PathLike)
-            else checked_chords(fix or (), "fix")
-        )
+        known = Corrections.of(fix)
+        self._pins, key = known.chords, known.key if key is None else key
         self._keys = key_pins(key, None) if isinstance(key, str) else key_pins(None, key, "key")
         self._is_shipped = model is None
         self._model = model if isinstance(model, ChordModel) else load_model(model)
@@ -193,6 +189,7 @@ class Transcriber:
         return Chords(
             _items=spelled,
             _beats=positions,
+            _time_signature=getattr(beats, "time_signature", None),
             key=str(key) if key else None,
             capo=self._capo,
             tuning=round(440 * 2 ** (features.tuning / 12), 1) if has_chords else 440.0,

@@ -9,14 +9,20 @@ import typer
 import mircrf
 from mircrf.console.batch import Task, run_batch
 from mircrf.console.options import (
+    Bpm,
+    Downbeats,
     Files,
+    Fix,
     Jobs,
     KeyName,
+    Meter,
     Model,
     NewModel,
     Output,
     Plot,
     Scheduler,
+    Transpose,
+    for_one_recording,
     format_option,
 )
 from mircrf.console.tables import clock, print_table
@@ -45,13 +51,13 @@ def command(
         str, typer.Option(metavar="NAME", help="majmin, sevenths or full.")
     ] = "full",
     on_beats: Annotated[bool, typer.Option("--on-beats", help="Change only on beats.")] = False,
-    transpose: Annotated[int, typer.Option(metavar="N", help="Semitones up, or down.")] = 0,
+    bpm: Bpm = None,
+    meter: Meter = None,
+    downbeats: Downbeats = None,
+    transpose: Transpose = 0,
     capo: Annotated[int, typer.Option(metavar="FRET", help="Name shapes above a capo.")] = 0,
     key: KeyName = None,
-    fix: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Chords that you know; the rest are fitted around them."),
-    ] = None,
+    fix: Fix = None,
     model: Model = None,
     functions: Annotated[
         list[str] | None,
@@ -66,20 +72,22 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Transcribe the chords of recordings."""
+    from mircrf.io.corrections import Corrections
     from mircrf.tasks.chords.analysis import Transcriber
     from mircrf.tasks.chords.formats import BARRED_FORMATS, CHORD_FORMATS
 
     files = [*(files or []), *[DEMO] * demo]
-    if fix and (len(files) > 1 or any(map(Path.is_dir, files))):
-        raise InputError(f"{fix}: corrections belong to one recording, so give one file")
+    for_one_recording(files, fix=fix, downbeat=downbeats)
+    pins = Corrections.of(fix).overruled(bpm=bpm, meter=meter, downbeats=downbeats)
+    on_beats |= any(option is not None for option in (bpm, meter, downbeats or None))
     loaded = _with_functions(model, functions) if functions else model
-    transcriber = Transcriber(loaded, vocabulary, fix, transpose, capo, key)
+    transcriber = Transcriber(loaded, vocabulary, pins, transpose, capo, key)
 
     def analyse(path: Path, chosen: str) -> "Chords":
         if not (on_beats or chosen in BARRED_FORMATS):
             return transcriber.transcribe(path)
         sound = mircrf.Sound(path)
-        return transcriber.transcribe(sound, beats=mircrf.track_beats(sound))
+        return transcriber.transcribe(sound, beats=mircrf.track_beats(sound, fix=pins))
 
     task: Task[Any] = Task("Transcribing", CHORD_FORMATS, analyse, _show)
     run_batch(

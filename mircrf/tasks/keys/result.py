@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from mircrf.errors import InputError
+from mircrf.io.corrections import corrections_in
 from mircrf.io.documents import Observation, jams_text, json_text
 from mircrf.io.figures import Drawable, draw_segments, height_for_rows, time_axis
 from mircrf.io.formats import Format, Formats
@@ -98,6 +99,8 @@ def read_keys(path: PathLike) -> list[Segment]:
 
 def key_pins(key: str | None, fix: Pins | None, name: str = "fix") -> list[Segment]:
     """`key` holds throughout, except where `fix`, which follows it in the list, says otherwise."""
+    if known := corrections_in(fix):
+        key, fix = known.key if key is None else key, None
     pins = [] if key is None else [Segment(0.0, WHOLE, str(Key.parse(key)))]
     if isinstance(fix, str | os.PathLike):
         return pins + read_keys(fix)

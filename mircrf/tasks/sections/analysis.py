@@ -13,6 +13,7 @@ import numpy as np
 from mircrf.crf import Span
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.sound import Audio, Sound, as_sound, features_of, name_of
+from mircrf.io.corrections import corrections_in
 from mircrf.io.documents import jams_text, json_text
 from mircrf.io.figures import Drawable, draw_segments, time_axis
 from mircrf.io.formats import Format, Formats
@@ -124,6 +125,8 @@ def find_sections(
 
 
 def read_pins(fix: Pins | None) -> list[Segment]:
+    if known := corrections_in(fix):
+        return list(known.sections)
     if isinstance(fix, str | os.PathLike):
         return read_segments(fix, SECTIONS)
     return checked_segments(() if fix is None else fix, "fix", SECTIONS)
