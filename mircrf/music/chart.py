@@ -175,7 +175,8 @@ def bars_of(
     ]
     bars: list[ChartBar] = []
     for first, stop in pairwise([*starts, len(beats)]):
-        own, missing = times[first:stop], beats[first][1] - 1
+        own, is_opening = times[first:stop], not first or steps[first - 1] > LONGEST_BEAT
+        missing = beats[first][1] - 1 if is_opening else 0
         if stop < len(beats) and steps[stop - 1] <= LONGEST_BEAT:
             own.append(times[stop])
         else:  # The music ends, but its last bar is counted out.

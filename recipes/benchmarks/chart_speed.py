@@ -2,8 +2,7 @@
 
     python recipes/benchmarks/chart_speed.py SONG.mp3
 
-The commands take turns, so that a change in the machine's load touches them all. A second table,
-from within one process, gives the cost of decoding again after each kind of correction.
+The commands take turns, so that a change in the machine's load touches them all.
 """
 
 import argparse

@@ -92,6 +92,16 @@ def test_changes_of_tempo_are_in_the_heading(changes, shown):
     assert shown in str(replace(song, beats=replace(song.beats, tempo_changes=changes)))
 
 
+def test_a_count_that_starts_again_within_a_bar_gives_a_short_bar():
+    bars = bars_of(list(enumerate([3, 1, 2, 3, 2, 3, 1, 2, 3])), "3/4", 3)
+    assert [(bar.metre, bar.missing) for bar in bars] == [
+        ("3/4", 2),
+        ("3/4", 0),
+        ("2/4", 0),
+        ("3/4", 0),
+    ]
+
+
 def test_a_long_silence_ends_a_bar():
     times = [0, 0.5, 1, 1.5, 2, 2.5, 30, 30.5, 31]
     bars = bars_of(list(zip(times, [1, 2, 3, 1, 2, 3, 1, 2, 3], strict=True)), "3/4", 3)
