@@ -216,8 +216,9 @@ def _load_given(study: AnyStudy, tracks: Sequence[Track], saved: Path) -> None:
         raise InputError(f"{path}: the new model would overwrite it; choose another -o DIR")
     study.given, study.given_digest = study.load(path), content_digest(path)
     if name == "shipped":
+        recipe = study.given.provenance.get("recipe", {})
         for data in dict.fromkeys(track.data for track in tracks if _is_scored(study, track)):
-            _warn_if_flattered(study, study.sources[data], study.given.provenance["recipe"])
+            _warn_if_flattered(study, study.sources[data], recipe)
 
 
 def _warn_if_flattered(study: AnyStudy, source: Any, shipped: Mapping[str, Any]) -> None:
