@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 # The tables of a batch should fit the cache if they can, or else what `keep_freed_memory` keeps.
 # They must not exhaust the memory.
-_CACHED_CELLS, _KEPT_CELLS, _MOST_CELLS = 2**19, 3 * 2**20, 2**24
+_CACHED_CELLS, _KEPT_CELLS, _MOST_CELLS = 2**20, 3 * 2**20, 2**24
 
 
 @dataclass
@@ -90,7 +90,7 @@ def group_by_length(
     order = np.argsort(np.negative(lengths), kind="stable")
     cells = np.cumsum([0, *np.take(lengths, order)]) * width
     # Rows are multiplied in fours, and a matrix too large for the cache should serve more of them.
-    enough_sequences = 4 * min(max(width // 128, 1), 16)
+    enough_sequences = 4 * min(2 + width // 128, 16)
     n_groups = max(
         min(cells[-1] // max(_CACHED_CELLS, least_cells), len(order) // enough_sequences),
         min(cells[-1] // max(_KEPT_CELLS, least_cells), len(order) // 2),

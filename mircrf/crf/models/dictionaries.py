@@ -1,6 +1,6 @@
 """Frames given as feature dictionaries, read the way that CRFsuite's Python bindings read them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -27,37 +27,40 @@ def to_matrices(sequences: list[Any], vocabulary: dict[str, int], *, grow: bool)
 
     parts = []
     for index, frames in enumerate(sequences):
-        values, columns, ends = [], [], [0]
-        for frame in frames if np.iterable(frames) else [frames]:
-            for name, value in _features(frame, "", f"sequence {index}, frame {len(ends) - 1}"):
-                if grow or name in vocabulary:
-                    columns.append(vocabulary.setdefault(name, len(vocabulary)))
-                    values.append(value)
-            ends.append(len(values))
-        parts.append((np.array(values, "f4"), np.array(columns, "i4"), np.array(ends, "i4")))
+        names, values, ends = list[str](), list[Any](), [0]
+        try:
+            for frame in frames if np.iterable(frames) else [frames]:
+                _collect(frame, "", names, values)
+                ends.append(len(names))
+        except InputError as error:
+            raise InputError(f"sequence {index}, frame {len(ends) - 1}: {error}") from error
+        look_up = vocabulary.setdefault if grow else vocabulary.get
+        columns = np.array([look_up(name, len(vocabulary)) for name in names], "i4")
+        known = columns < len(vocabulary)
+        parts.append((np.array(values, "f4") * known, columns * known, np.array(ends, "i4")))
     return [csr_array(part, (len(part[2]) - 1, len(vocabulary))) for part in parts]
 
 
-def _features(frame: Any, prefix: str, where: str) -> Iterator[tuple[str, Any]]:
+def _collect(frame: Any, prefix: str, names: list[str], values: list[Any]) -> None:
     """Numbers and booleans are values. Text, lists and dictionaries add to the name."""
     if isinstance(frame, _COLLECTIONS):
-        yield from ((prefix + _text(name, where), 1) for name in frame)
-    elif not isinstance(frame, Mapping):
-        raise InputError(f"{where}: {prefix}{frame!r} is not a dictionary or a list of features")
-    else:
+        names += [prefix + (name if type(name) is str else _text(name)) for name in frame]
+        values += [1] * len(frame)
+    elif isinstance(frame, Mapping):
         for key, value in frame.items():
-            name = prefix + _text(key, where)
             if isinstance(value, str | bytes):
-                yield f"{name}:{_text(value, where)}", 1
+                names.append(f"{prefix}{_text(key)}:{_text(value)}")
+                values.append(1)
             elif isinstance(value, Real | np.bool_):
-                yield name, value
+                names.append(prefix + _text(key))
+                values.append(value)
             else:
-                yield from _features(value, f"{name}:", where)
+                _collect(value, f"{prefix}{_text(key)}:", names, values)
+    else:
+        raise InputError(f"{prefix}{frame!r} is not a dictionary or a list of features")
 
 
-def _text(name: Any, where: str) -> str:
-    if isinstance(name, str):
-        return name
-    if isinstance(name, bytes):
-        return name.decode(errors="backslashreplace")
-    raise InputError(f"{where}: the name of a feature must be text, not {name!r}")
+def _text(name: Any) -> str:
+    if not isinstance(name, str | bytes):
+        raise InputError(f"the name of a feature must be text, not {name!r}")
+    return name if isinstance(name, str) else name.decode(errors="backslashreplace")

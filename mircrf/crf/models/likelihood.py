@@ -25,7 +25,7 @@ class Likelihood:
         data: Dataset,
         groups: list[list[int]] | None = None,
     ) -> None:
-        self.model, self.layout, self.data = model, layout, data
+        self.model, self.layout, self.data, self._is_whole = model, layout, data, groups is None
         if groups is None:
             groups = model._groups(data)
             keep_freed_memory()
@@ -45,7 +45,10 @@ class Likelihood:
             batch.require_possible(clamped, self.model._CONSTRAINTS)
             return free - clamped, expected
 
-        return self._total(of_batch, weights)
+        if best or (observed := self._fixed_counts) is None:
+            return self._total(of_batch, weights)
+        log_z, expected = self._total(self.model._infer, weights)
+        return log_z - weights @ observed, expected - observed
 
     def observe(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
         def of_batch(potentials: Any, batch: Batch) -> tuple[Any, Any]:
@@ -71,6 +74,13 @@ class Likelihood:
             for batch in self.batches
         }
         return lambda vector: self._total(lambda p, batch: (0, bend[id(batch)](p)), vector)[1]
+
+    @cached_property
+    def _fixed_counts(self) -> np.ndarray | None:
+        """Those of the targets, if no weight changes them. Subtracting them needs float64."""
+        is_fixed = self._is_whole and all(map(self.model._leaves_one_structure, self.batches))
+        is_fixed = is_fixed and self._dtype == np.float64
+        return self.observe(np.zeros(self.layout.size))[1] if is_fixed else None
 
     @cached_property
     def _dtype(self) -> np.dtype:

@@ -117,6 +117,10 @@ class LogLinearModel(Estimator):
                 surplus -= part
         return totals
 
+    def _leaves_one_structure(self, batch: Batch) -> bool:
+        """Whether the targets surely leave nothing open, which spares training the clamped pass."""
+        return False
+
     def _curvature(self, potentials: Any, batch: Batch) -> Callable[[Any], Any]:
         """For Newton's method: the product with the loss's Hessian in the potentials."""
         raise NotImplementedError

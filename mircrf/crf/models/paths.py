@@ -121,6 +121,9 @@ class DenseChain(PathModel):
             return super()._infer_clamped(potentials, batch, best=True)
         return batch.clamp.expectations(potentials)
 
+    def _leaves_one_structure(self, batch: Batch) -> bool:
+        return batch.known.min() >= 0
+
     def _subtract_clamped(self, marginals: Any, potentials: Any, batch: Batch, best: bool) -> Any:
         if best:
             return super()._subtract_clamped(marginals, potentials, batch, best)

@@ -30,19 +30,22 @@ class Block:
         self.entries = np.flatnonzero(flat >= 0)
         distinct, self.parameters = np.unique(flat[self.entries], return_inverse=True)
         self.size = len(distinct)
+        # The usual tying of a very large block only drops entries, and needs no second look-up.
+        self._shares = not np.array_equal(self.parameters, np.arange(len(self.entries)))
 
     def expand(self, parameters: np.ndarray, dtype: Any) -> np.ndarray:
         if self.entries is None:
             return parameters.astype(dtype).reshape(self.shape)
         weights = np.zeros(math.prod(self.shape), dtype)
-        weights[self.entries] = parameters[self.parameters]
+        weights[self.entries] = parameters[self.parameters] if self._shares else parameters
         return weights.reshape(self.shape)
 
     def collect(self, values: np.ndarray) -> np.ndarray:
         """Sum `values` over the entries of each parameter: the transpose of `expand`."""
         if self.entries is None:
             return values.ravel()
-        return np.bincount(self.parameters, values.ravel()[self.entries], self.size)
+        kept = values.ravel()[self.entries]
+        return np.bincount(self.parameters, kept, self.size) if self._shares else kept
 
 
 class Layout:

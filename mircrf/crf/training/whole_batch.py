@@ -17,7 +17,7 @@ _Correction = tuple[np.ndarray, np.ndarray, float]
 
 def lbfgs(objective: Objective, weights: np.ndarray) -> tuple[np.ndarray, bool]:
     if len(weights) >= _MANY_WEIGHTS:  # SciPy's own steps would then cost more than the loss.
-        return owlqn(objective, weights, memory=6)
+        return owlqn(objective, weights, large=True)
     return _minimise(objective, weights, "L-BFGS-B", {"ftol": 1e-15})
 
 
@@ -87,8 +87,13 @@ def iterative_scaling(objective: Objective, weights: np.ndarray) -> tuple[np.nda
     return weights, False
 
 
-def owlqn(objective: Objective, weights: np.ndarray, memory: int = 10) -> tuple[np.ndarray, bool]:
-    """Orthant-wise limited-memory quasi-Newton: L-BFGS under an L1 penalty, with exact zeros."""
+def owlqn(
+    objective: Objective, weights: np.ndarray, large: bool = False
+) -> tuple[np.ndarray, bool]:
+    """Orthant-wise limited-memory quasi-Newton: L-BFGS under an L1 penalty, with exact zeros.
+
+    A `large` model keeps fewer corrections, and learns a scale for each weight to make up for them.
+    """
     l1, centre, has_l1 = objective.l1, objective.centre, objective.l1.any()
 
     def evaluate(offset: np.ndarray) -> tuple[float, np.ndarray]:
@@ -97,14 +102,15 @@ def owlqn(objective: Objective, weights: np.ndarray, memory: int = 10) -> tuple[
 
     offset = weights - centre
     value, gradient = evaluate(offset)
-    corrections: deque[_Correction] = deque(maxlen=memory)
+    corrections: deque[_Correction] = deque(maxlen=6 if large else 10)
+    scales = np.ones(len(weights))
     for _ in range(objective.max_iter):
         slope = gradient
         if has_l1:  # At zero, the penalty absorbs as much of the gradient as it can.
             slope = slope + np.where(offset == 0, np.clip(-slope, -l1, l1), l1 * np.sign(offset))
         if not slope.any():
             return centre + offset, True
-        direction = _descent(slope, corrections)
+        direction = _descent(slope, corrections, scales)
         if has_l1:
             direction[(offset == 0) & (l1 > 0) & (direction * slope >= 0)] = 0
         for _ in range(_HALVINGS):
@@ -120,13 +126,21 @@ def owlqn(objective: Objective, weights: np.ndarray, memory: int = 10) -> tuple[
         change = (new_gradient - gradient) * (step != 0)
         if (curvature := step @ change) > 0:
             corrections.append((step, change, curvature))
+            scales = _rescaled(scales, *corrections[-1]) if large else scales
         offset, value, gradient = trial, new_value, new_gradient
         if objective.record(centre + offset, value):
             return centre + offset, True
     return centre + offset, False
 
 
-def _descent(slope: np.ndarray, corrections: deque[_Correction]) -> np.ndarray:
+def _rescaled(scales: np.ndarray, step: np.ndarray, change: np.ndarray, curvature: float) -> Any:
+    """The inverse of the diagonal of the BFGS update, from the inverse of a diagonal Hessian."""
+    hessian = change @ (scales * change) / curvature / scales
+    expected = hessian * step
+    return 1 / (hessian + change**2 / curvature - expected**2 / (step @ expected))
+
+
+def _descent(slope: np.ndarray, corrections: deque[_Correction], scales: np.ndarray) -> np.ndarray:
     """Minus the inverse Hessian times `slope`, by the two-loop recursion."""
     from scipy.linalg.blas import daxpy  # adds a multiple in place, with no temporary array
 
@@ -137,7 +151,8 @@ def _descent(slope: np.ndarray, corrections: deque[_Correction]) -> np.ndarray:
         shares.append(step @ result / curvature)
         daxpy(change, result, a=-shares[-1])
     _, change, curvature = corrections[-1]
-    result *= curvature / (change @ change)
+    result *= scales
+    result *= curvature / (change @ (scales * change))
     for step, change, curvature in corrections:
         daxpy(step, result, a=shares.pop() - change @ result / curvature)
     return result

@@ -20,7 +20,7 @@ def forward_backward(
     """
     (n_frames, n_labels), real, lengths = unary.shape, unary.dtype.type, np.diff(offsets)
     # A large matrix should serve more sequences once it is fetched, and so should a call.
-    in_step = 4 * (1 + max(n_labels // 128, min(256 * len(lengths) // n_frames, 15)))
+    in_step = 4 * (2 + max(n_labels // 128, min(256 * len(lengths) // n_frames, 15)))
     order = np.argsort(-lengths, kind="stable")
     steady, varying = (moves, moves[None][:0]) if moves.ndim == 2 else (0 * moves[0], moves)
     marginals, counts = np.empty_like(unary), padded(0 * steady)

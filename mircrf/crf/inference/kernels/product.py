@@ -14,7 +14,9 @@ from mircrf.crf.inference.kernels.lanes import blank, in_lanes, load, padded, sp
 Arrays = tuple[np.ndarray, ...]
 
 BLOCK = 64  # rows that stay in the nearest cache between two loops
-_AHEAD = 48  # entries of a sparse matrix, by which fetching their weights leads using them
+_AHEAD = np.uintp(
+    48
+)  # entries of a sparse matrix, by which fetching their weights leads using them
 
 
 @kernel
@@ -94,23 +96,30 @@ def _transposed(
 
 @kernel
 def _sparse_affine(csr: Arrays, weights: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
-    starts, columns, values = csr
-    for t in range(len(out)):
-        for k in range(in_lanes(bias).shape[1]):
-            total = in_lanes(bias)[0, k]
-            for entry in range(starts[t], starts[t + 1]):
-                total += load(weights, columns[entry], k, 0) * values[entry]
-                lanes.prefetch(weights, columns[min(entry + _AHEAD, len(columns) - 1)], k)
-            store(out, t, k, total)
+    """Like `multiply`, this and its transpose take two vectors at a time, which may be the same."""
+    (starts, columns, values), offset = csr, in_lanes(bias)[0]
+    for k in range(0, len(offset), 2):
+        m = min(k + 1, len(offset) - 1)
+        for t in range(len(out)):
+            a, b = offset[k], offset[m]
+            for e in range(np.uintp(starts[t]), np.uintp(starts[t + 1])):
+                a += load(weights, columns[e], k, 0) * values[e]
+                b += load(weights, columns[e], m, 0) * values[e]
+                soon = columns[min(e + _AHEAD, np.uintp(len(columns) - 1))]
+                lanes.prefetch(weights, soon, k), lanes.prefetch(weights, soon, m)
+            store(out, t, k, a), store(out, t, m, b)
 
 
 @kernel
 def _sparse_transposed(csr: Arrays, rows: np.ndarray, total: np.ndarray, out: np.ndarray) -> None:
-    starts, columns, values = csr
-    for t in range(len(rows)):
-        for k in range(in_lanes(total).shape[1]):
-            row = load(rows, t, k, 0)
-            in_lanes(total)[0, k] += row
-            for entry in range(starts[t], starts[t + 1]):
-                store(out, columns[entry], k, load(out, columns[entry], k, 0) + row * values[entry])
-                lanes.prefetch(out, columns[min(entry + _AHEAD, len(columns) - 1)], k)
+    (starts, columns, values), sums = csr, in_lanes(total)[0]
+    for k in range(0, len(sums), 2):
+        m = min(k + 1, len(sums) - 1)
+        for t in range(len(rows)):
+            a, b = load(rows, t, k, 0), load(rows, t, m, 0)
+            sums[k], sums[m] = sums[k] + a, sums[m] + b
+            for e in range(np.uintp(starts[t]), np.uintp(starts[t + 1])):
+                row, soon = columns[e], columns[min(e + _AHEAD, np.uintp(len(columns) - 1))]
+                p, q = load(out, row, k, 0) + a * values[e], load(out, row, m, 0) + b * values[e]
+                store(out, row, k, p), store(out, row, m, q)
+                lanes.prefetch(out, soon, k), lanes.prefetch(out, soon, m)
