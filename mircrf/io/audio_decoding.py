@@ -106,7 +106,7 @@ def _container(stream: Part | BinaryIO) -> "InputContainer":
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
     # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told not to.
     is_old = int(av.__version__.split(".")[0]) < 19
-    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if is_old else {}
+    lenient: dict[str, Any] = {"metadata_errors": "surrogateescape"} if is_old else {}
     # As plain `options`, they would crash an older PyAV on streams that it finds late.
     return av.open(stream, "r", container_options=options, **lenient)
 
@@ -121,8 +121,15 @@ def read_tags(path: Path) -> dict[str, str]:
                 # Ogg keeps them with the track, whose title is elsewhere only a description.
                 tracks = container.streams.audio[: container.format.name == "ogg"]
                 tags = [container.metadata, *(track.metadata for track in tracks)]
-                return {name.lower(): text for some in tags for name, text in some.items()}
+                return {k.lower(): _tag_text(text) for some in tags for k, text in some.items()}
     return {}
+
+
+def _tag_text(text: str) -> str:
+    """Bytes that are not UTF-8 come as surrogates, and are most often Windows-1252."""
+    if any("\udc80" <= character <= "\udcff" for character in text):
+        return text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return text
 
 
 def _decode_with_av(part: Part, name: str, max_hours: float) -> Iterator[Block]:

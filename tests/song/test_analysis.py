@@ -13,12 +13,13 @@ from typer.testing import CliRunner
 import mircrf
 from mircrf import InputError, MircrfWarning, Segment
 from mircrf.cli.app import make_app, with_command
+from mircrf.io.audio_decoding import read_tags
 from mircrf.io.corrections import Corrections
 from mircrf.io.scores import parse_score
 from mircrf.song.analysis import _played_bars
 from mircrf.tasks.alignment.result import TempoPoint
 from tests.alignment.pieces import Piece
-from tests.sounds import DEMO
+from tests.sounds import DEMO, ROOT
 
 STORED = Path(__file__).parent / "stored/corrections-1.json"
 
@@ -126,6 +127,10 @@ def test_the_title_and_the_artist_come_from_the_tags(tmp_path, suffix, codec):
     for ending in ("cho", "musicxml", "mid", "json", "pdf"):
         song.save(saved := tmp_path / f"silence.{ending}")
         assert saved.stat().st_size
+
+
+def test_a_tag_in_an_old_code_page_is_read():
+    assert read_tags(ROOT / "tests/io/recordings/tag-not-utf8.wav")["title"] == "Café!"
 
 
 def test_with_a_score_the_bars_are_its_own(data):
