@@ -72,6 +72,13 @@ def test_beats(run, tmp_path):
     assert column((tmp_path / "demo.beats").read_text(), 1)[:8] == list("12341234")
 
 
+def test_keys(run, tmp_path):
+    (tmp_path / "truth.key").write_text("Bb major")
+    run("keys", DEMO, "-o", "demo.lab", "--plot", "demo.svg")
+    assert column((tmp_path / "demo.lab").read_text(), 2) == ["F major"]
+    assert scores(run, "keys", "truth.key", "demo.lab")["weighted"] == 0.5
+
+
 def test_align(run, tmp_path):
     samples, truth = Piece(4).play()
     soundfile.write("take.wav", samples, RATE)

@@ -118,7 +118,9 @@ def analyse(
         lambda: find_sections(sound, beats=beats, fix=fix.sections),
     )
     report("chords")
-    chords = transcribe_chords(sound, beats=beats, key=keys, fix=fix, model=model)
+    chords = transcribe_chords(
+        sound, beats=beats, key=keys, sections=sections, fix=fix, model=model
+    )
     duration = chords[-1].end
     if late := sum(time > duration for time, _ in lyrics):
         message = f"{late} word(s) of the lyrics come after the recording ends at {duration:.1f} s"

@@ -29,6 +29,7 @@ PRIVATE = {
     "app": "mircrf.cli.app:make_app",
     "load_audio": "mircrf.io.audio:load_audio",
     "chords": "mircrf.features.chords:FIRST_CHORD_FRONT_END",
+    "chord_model": "mircrf.tasks.chords.model:load_model",
     "repeats": "mircrf.tasks.chords.feature_functions:pool_repeats",
     "rhythm": "mircrf.features.rhythm:rhythm_features",
     "alignment": "mircrf.features.semitones:semitone_spectra",
@@ -140,7 +141,10 @@ _ANALYSES = {
     "alignment": lambda model: mircrf.align_score(DEMO, DEMO_SCORE, model=model),
     "beats": lambda model: mircrf.track_beats(DEMO, model=model),
     "chords": lambda model: mircrf.transcribe_chords(DEMO, model=model),
-    "chords-on-beats": lambda _: mircrf.transcribe_chords(DEMO, beats=result("beats")),
+    # The released model is the shipped one without its context.
+    "chords-on-beats": lambda _: mircrf.transcribe_chords(
+        DEMO, beats=result("beats"), model=dataclasses.replace(call("chord_model"), context=None)
+    ),
     "emotion": lambda model: mircrf.track_emotion(DEMO, model=model),
     "harmony": lambda model: mircrf.analyse_harmony(PIECE, model=model),
     "instruments": lambda model: mircrf.classify_instruments(DEMO, model=model),

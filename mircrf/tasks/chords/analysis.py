@@ -12,10 +12,12 @@ from mircrf.features import FrontEnd
 from mircrf.features.chords import ChordFeatures
 from mircrf.features.sound import Audio, Sound, features_of, remembered, title_of
 from mircrf.io.corrections import Corrections
+from mircrf.io.segments import checked_segments
 from mircrf.music.chord import Chord, parse_harte
 from mircrf.music.key import Key
 from mircrf.music.segment import Segment
 from mircrf.storage.atomic import PathLike
+from mircrf.tasks.chords.context import Context
 from mircrf.tasks.chords.decoding import (
     allowed_mask,
     decode,
@@ -26,7 +28,7 @@ from mircrf.tasks.chords.decoding import (
 from mircrf.tasks.chords.feature_functions import network_outputs
 from mircrf.tasks.chords.model import ChordModel, load_model
 from mircrf.tasks.chords.result import Chords
-from mircrf.tasks.chords.states import CHORDS, state_labels, vocabulary_named
+from mircrf.tasks.chords.states import CHORDS, frame_masks, state_labels, vocabulary_named
 from mircrf.tasks.keys.model import KeyModel, Steps
 from mircrf.tasks.keys.result import key_pins, prevailing
 
@@ -45,6 +47,7 @@ def transcribe_chords(
     transpose: int = 0,
     capo: int = 0,
     key: str | Iterable[Segment] | None = None,
+    sections: Iterable[Segment | tuple[float, float, str]] | None = None,
 ) -> Chords:
     """Find the chords of a recording.
 
@@ -59,7 +62,8 @@ def transcribe_chords(
     vocabulary
         ``"majmin"``, ``"sevenths"`` or ``"full"``. A smaller one sums the chords that it merges.
     beats
-        The result of `track_beats`, or times in seconds. Chords then change only there.
+        The result of `track_beats`, or times in seconds. Chords then change only there, and
+        are decoded knowing the bars and the key.
     fix
         Chords that you know, as they sound: a file, `Segment`s or (start, end, label). They are
         kept, and the rest is decoded around them. A song's corrections give its chords and key.
@@ -70,6 +74,9 @@ def transcribe_chords(
     key
         The key as it sounds, such as ``"Am"``, or the result of `find_keys`. By default the keys
         are found. Each chord is spelled for the key of its passage.
+    sections
+        With `beats`: the result of `find_sections`, or (start, end, label). Sections with one label
+        share their evidence, and any `fix`, wherever they sound alike.
 
     Raises
     ------
@@ -83,7 +90,11 @@ def transcribe_chords(
     ('F major', 'D:min', 5.4)
     >>> chords.save("song.lab")
     """
-    return Transcriber(model, vocabulary, fix, transpose, capo, key).transcribe(audio, sr, beats)
+    parts = checked_segments(sections or (), "sections")
+    if parts and beats is None:
+        raise InputError("sections are compared beat by beat; give beats=track_beats(audio) too")
+    transcriber = Transcriber(model, vocabulary, fix, transpose, capo, key)
+    return transcriber.transcribe(audio, sr, beats, parts)
 
 
 class ChordEvidence(NamedTuple):
@@ -147,12 +158,16 @@ class Transcriber:
         self._shift, self._capo = int(transpose - capo), int(capo)
 
     def transcribe(
-        self, audio: Audio, sr: float | None = None, beats: Iterable[Any] | None = None
+        self,
+        audio: Audio,
+        sr: float | None = None,
+        beats: Iterable[Any] | None = None,
+        sections: Sequence[Segment] = (),
     ) -> Chords:
         features, seconds = features_of(audio, sr, self._model.front_end)
         is_shared = self._is_shipped and isinstance(audio, Sound)
         evidence = chord_evidence(audio, pins=self._pins) if is_shared else self.evidence(features)
-        chords = self.from_evidence(evidence, max(round(seconds, 3), 0.001), beats)
+        chords = self.from_evidence(evidence, max(round(seconds, 3), 0.001), beats, sections)
         return replace(chords, _title=title_of(audio))
 
     def evidence(self, features: ChordFeatures) -> ChordEvidence:
@@ -163,7 +178,11 @@ class Transcriber:
         return self.from_evidence(self.evidence(features), duration)
 
     def from_evidence(
-        self, evidence: ChordEvidence, duration: float, beats: Iterable[Any] | None = None
+        self,
+        evidence: ChordEvidence,
+        duration: float,
+        beats: Iterable[Any] | None = None,
+        sections: Sequence[Segment] = (),
     ) -> Chords:
         if late := sum(pin.start >= duration for pin in self._pins):
             message = f"{late} fixed chord(s) start after the recording ends at {duration:.1f} s"
@@ -171,6 +190,11 @@ class Transcriber:
         features, marginals, change = evidence
         grid, positions = (None, None) if beats is None else _beat_grid(beats)
         keys = KeyModel.load().decode(Steps.of(evidence), duration, self._keys)
+        if grid is not None and self._model.context:
+            places = np.array([place or 0 for _, place in positions] if positions else 0 * grid)
+            pinned = np.asarray(~frame_masks(self._pins, len(features)).all(axis=1))
+            context = Context(*evidence, grid, places, keys, sections, pinned)
+            marginals = context.probabilities(self._model.context)
         probabilities = self._vocabulary.merge(marginals)
         segments = decode(probabilities, change, self._vocabulary.states, duration, grid)
         if grid is None and features.attacks is not None:
@@ -180,11 +204,9 @@ class Transcriber:
         key = prevailing(keys).transposed(self._shift) if has_chords or self._keys else None
         spelled = tuple(self._spelled(segment, keys) for segment in segments)
         # A column is named as its chord is in the result, so that it can be looked up.
-        used = [
-            *(label for one in spelled for label, _ in one.alternatives),
-            *(one.label for one in spelled),
-        ]
-        names = {Key(0).spell(label): label for label in used}
+        used = {label for one in spelled for label, _ in one.alternatives}
+        in_turn = *sorted(used), *dict.fromkeys(one.label for one in spelled)
+        names = {Key(0).spell(label): label for label in in_turn}
         columns = ((key or Key(0)).spell(label, self._shift) for label in self._labels)
         return Chords(
             _items=spelled,

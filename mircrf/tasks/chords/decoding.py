@@ -15,6 +15,7 @@ from mircrf.crf import best_path
 from mircrf.features.chords import ATTACK_SECONDS, FRAME_SECONDS, ChordFeatures
 from mircrf.music.chord import NO_CHORD, UNKNOWN_CHORD, Chord
 from mircrf.music.segment import Segment
+from mircrf.tasks.chords.context import cells_of
 from mircrf.tasks.chords.feature_functions import Outputs, observations
 from mircrf.tasks.chords.model import ChordModel
 from mircrf.tasks.chords.states import (
@@ -92,7 +93,7 @@ def decode(
         starts = np.flatnonzero(np.diff(path, prepend=-1))
         times = [0.0, *(_crossing(credit, path, start) for start in starts[1:])]
     else:
-        cells, cell_times = _cells(grid, len(credit))
+        cells, cell_times = cells_of(grid, len(credit))
         cell_path = _smoothest(
             np.add.reduceat(credit, cells), np.minimum(cost, np.roll(cost, 1))[cells]
         )
@@ -148,13 +149,6 @@ def _crossing(credit: np.ndarray, path: np.ndarray, frame: int) -> float:
     # The last frame may end early, so a change into it can only move back.
     offset = min(offset, 0.0) if frame == len(path) - 1 else offset
     return round(float((frame + offset) * FRAME_SECONDS), 3)
-
-
-def _cells(grid: np.ndarray, frame_count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first frame and the start time of each stretch between grid points."""
-    times = np.append(0.0, np.sort(grid[grid > 0]))
-    frames, first = np.unique(np.round(times / FRAME_SECONDS).astype(int), return_index=True)
-    return frames[frames < frame_count], times[first][frames < frame_count]
 
 
 def _segment(

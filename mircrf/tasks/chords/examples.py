@@ -19,6 +19,12 @@ from mircrf.music.chord import UNKNOWN_CHORD
 from mircrf.music.segment import Segment
 from mircrf.synthesis import takes as synthesis
 from mircrf.synthesis.rendering import find_sound_font
+from mircrf.tasks.beats.analysis import track_beats
+from mircrf.tasks.chords.analysis import ChordEvidence
+from mircrf.tasks.chords.context import Context
+from mircrf.tasks.chords.decoding import allowed_mask, posteriors
+from mircrf.tasks.chords.feature_functions import network_outputs
+from mircrf.tasks.chords.model import ChordModel
 from mircrf.tasks.chords.settings import Render, Source
 from mircrf.tasks.chords.training import (
     NO_LABELS,
@@ -28,6 +34,7 @@ from mircrf.tasks.chords.training import (
     choose_excerpts,
     realigned,
 )
+from mircrf.tasks.keys.model import KeyModel, Steps
 
 _LEVELS_PER_UNIT = 32  # the cache holds spectra as bytes
 _SPECTRUM_VALUES = (np.arange(256) / _LEVELS_PER_UNIT).astype(np.float16)
@@ -95,6 +102,43 @@ def cached_takes(track: Track, source: Source, run: Run, front_end: FrontEnd) ->
             _realigned(take, run.cache) if source.realign and track.share != "test" else take
         )
     return takes
+
+
+def cached_context(
+    track: Track, model: ChordModel, digest: str, run: Run
+) -> tuple[Context, np.ndarray]:
+    """A recording as `model` hears it, and the state that is likeliest in each frame alone.
+
+    Its keys are found, and so are the beats of audio. Billboard's beats and sections are its own.
+    """
+
+    def heard() -> Entry:
+        outputs = network_outputs(features, model.networks)
+        allowed = allowed_mask(features.silent, [])
+        marginals, change = posteriors(model, features, allowed, outputs)
+        steps = Steps.of(ChordEvidence(features, marginals, change))
+        keys, sections = KeyModel.load().decode(steps, steps.bounds[-1]), []
+        if "audio" in item.files:
+            beats, lead = list(track_beats(item.path)), 0.0
+        elif "beats" in item.files:
+            chroma, beats = item.read("chroma"), item.read("beats")
+            sections, lead = chroma.on_grid(item.read("sections")), chroma.lead
+        else:
+            raise InputError(f"{track.id}: has no salami_chords.txt, which gives its bars")
+        return [_rows(keys), _rows(sections)], {
+            "marginals": marginals.astype(np.float16),
+            "change": change,
+            "times": np.array([beat.time - lead for beat in beats]),
+            "positions": np.array([beat.position for beat in beats], int),
+            "alone": (outputs[0] * allowed).argmax(axis=1),
+        }
+
+    item, take = track.item, track.summary[0]
+    features = take.load().features
+    labels, arrays = cached(run.cache, ("chord context", 1, take.key, digest), heard)
+    keys, sections = ([Segment(*row) for row in rows] for rows in labels)
+    alone, marginals = arrays.pop("alone"), arrays.pop("marginals").astype(np.float32)
+    return Context(features, marginals, keys=keys, sections=sections, **arrays), alone
 
 
 def rendered_takes(track: Track, render: Render, run: Run, rate: int) -> Iterator[synthesis.Take]:

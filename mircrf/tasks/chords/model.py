@@ -1,4 +1,4 @@
-"""A chord model's file: a chain CRF, and the networks that feed it if it has any."""
+"""A chord model's file: a chain CRF, the networks that feed it, and the CRF above it on beats."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +11,14 @@ from mircrf.features.chords import CHORD_FRONT_END, ChordFeatures
 from mircrf.nn.trunk import Level, Network, Trunk, upgrade_network
 from mircrf.storage.atomic import PathLike
 from mircrf.storage.model_file import Arrays, Header, StoredModel
-from mircrf.tasks.chords.feature_functions import CHROMA_TRUNK, SPECTRUM_TRUNK, observation_count
-from mircrf.tasks.chords.own_features import Function, OwnFeature
+from mircrf.tasks.chords.context import OBSERVATION_SHAPE
+from mircrf.tasks.chords.feature_functions import (
+    CHROMA_TRUNK,
+    SPECTRUM_TRUNK,
+    Function,
+    OwnFeature,
+    observation_count,
+)
 from mircrf.tasks.chords.states import state_labels
 
 SHIPPED_MODEL = Path(__file__).with_name("chords.model")
@@ -33,15 +39,21 @@ def _from_format_2(header: Header, arrays: Arrays) -> None:
     header["networks"], header["own"] = networks, header["functions"]
 
 
+def _from_format_3(header: Header, arrays: Arrays) -> None:
+    header["context"] = None
+
+
 @dataclass(frozen=True)
 class ChordModel(StoredModel):
-    TASK, SHIPPED, UPGRADES = "chords", SHIPPED_MODEL, (_from_format_1, _from_format_2)
+    TASK, SHIPPED = "chords", SHIPPED_MODEL
+    UPGRADES = _from_format_1, _from_format_2, _from_format_3
 
     crf: ChainCRF
     networks: Sequence[Network]
     vocabulary: str
     own: Sequence[OwnFeature] = ()
     front_end: FrontEnd[ChordFeatures] = CHORD_FRONT_END
+    context: ChainCRF | None = None
 
     def check(self) -> None:
         for network in self.networks:
@@ -51,6 +63,8 @@ class ChordModel(StoredModel):
         added = sum(feature.width for feature in self.own)
         if self.crf.n_features_ != observation_count(learned=bool(self.networks)) + added:
             raise ValueError("its CRF expects other features")
+        if self.context and self.context.weights_["observation"].shape != OBSERVATION_SHAPE:
+            raise ValueError("its context expects other features")
 
 
 def load_model(

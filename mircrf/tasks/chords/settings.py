@@ -64,5 +64,6 @@ class Recipe(settings.Recipe):
         super().__post_init__()
         self.check_data(name for network in self.features.networks for name in network.mix)
         self.check_data(self.trainer.data or ())
-        if self.model.adapt and not self.evaluation.model:
-            raise InputError("model.adapt needs evaluation.model, the model to start from")
+        if (self.model.adapt or self.model.type == "context") and not self.evaluation.model:
+            key = "model.adapt" if self.model.adapt else "a context"
+            raise InputError(f"{key} needs evaluation.model, the model to start from")

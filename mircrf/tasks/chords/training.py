@@ -12,9 +12,8 @@ from mircrf.errors import InputError, MircrfWarning
 from mircrf.features.chords import FRAME_SECONDS, ChordFeatures
 from mircrf.music.segment import Segment
 from mircrf.nn.trunk import Network
-from mircrf.tasks.chords.feature_functions import observations, starting_weights, tying
+from mircrf.tasks.chords.feature_functions import OwnFeature, observations, starting_weights, tying
 from mircrf.tasks.chords.model import ChordModel
-from mircrf.tasks.chords.own_features import OwnFeature
 from mircrf.tasks.chords.states import (
     allowed_states,
     frame_masks,
@@ -52,7 +51,9 @@ class NetworkSettings:
 
 @dataclass(frozen=True)
 class ModelSettings:
-    type: Literal["chain"] = "chain"  # a linear-chain CRF
+    type: Literal["chain", "context"] = (
+        "chain"  # "context": the CRF on beats, for `evaluation.model`
+    )
     vocabulary: Literal["majmin", "sevenths", "full"] = "full"  # 25, 61 or 361 states
     l2: float = 10.0  # the pull towards the starting weights
     adapt: bool = False  # start from the CRF of `evaluation.model`, and keep all else of it

@@ -34,7 +34,7 @@ def find_keys(
         The key of the whole recording, if you know it: ``"F# minor"``, ``"F#m"`` or ``"11A"``.
     fix
         Keys that you know: a file, `Segment`s or (start, end, label). They are kept, even against
-        `key`, and the rest is decoded around them.
+        `key`, and the rest is decoded around them. A file of a song's corrections gives its key.
 
     Raises
     ------

@@ -8,7 +8,6 @@ import mir_eval
 from mircrf.errors import InputError
 from mircrf.io.metric import Metric, Scores
 from mircrf.io.segments import ANNOTATION_SUFFIXES
-from mircrf.io.text import read_text
 from mircrf.music.key import Key
 from mircrf.music.segment import Segment
 from mircrf.tasks.keys.result import WHOLE, prevailing, read_keys
@@ -20,7 +19,8 @@ class KeyMetric(Metric[Sequence[Segment]]):
     task, suffixes = "keys", (ANNOTATION_SUFFIXES[0], ".key", *ANNOTATION_SUFFIXES[1:])
 
     def read(self, path: Path) -> list[Segment]:
-        return read_keys(path) if read_text(path).strip() else []  # as written for silence
+        is_empty = path.is_file() and not path.stat().st_size  # as written for silence
+        return [] if is_empty else read_keys(path)
 
     def compare(self, truth: Path, guess: Path) -> Scores:
         if not (reference := self.read(truth)):

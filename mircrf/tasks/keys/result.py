@@ -4,10 +4,10 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mircrf.errors import InputError
-from mircrf.io.corrections import corrections_in
+from mircrf.io.corrections import Corrections, corrections_in
 from mircrf.io.documents import Observation, jams_text, json_text
 from mircrf.io.figures import Drawable, draw_segments, height_for_rows, time_axis
 from mircrf.io.formats import Format, Formats
@@ -103,10 +103,13 @@ def key_pins(key: str | None, fix: Pins | None, name: str = "fix") -> list[Segme
         key, fix = known.key if key is None else key, None
     pins = [] if key is None else [Segment(0.0, WHOLE, str(Key.parse(key)))]
     if isinstance(fix, str | os.PathLike):
+        if song := Corrections.parse(read_text(fix), os.fspath(fix)):
+            return pins or key_pins(song.key, None)
         return pins + read_keys(fix)
-    if not isinstance(fix, Iterable | None):
+    rows: Any = fix or ()
+    if not isinstance(rows, Iterable):
         raise InputError(f"{name}: expected keys with their times, not {fix!r}")
-    return pins + _with_a_key(checked_segments(fix or (), name, _LABELS))
+    return pins + _with_a_key(checked_segments(rows, name, _LABELS))
 
 
 def _with_a_key(segments: Sequence[Segment]) -> list[Segment]:
