@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mircrf.crf.inference.api import best_path as best_path
     from mircrf.crf.inference.api import path_marginals as path_marginals
+    from mircrf.crf.inference.in_numpy import defer_kernels as defer_kernels
     from mircrf.crf.inference.in_numpy import load_kernels as load_kernels
     from mircrf.crf.inference.kernels.search import SearchGraph as SearchGraph
     from mircrf.crf.inference.state_graph import StateGraph as StateGraph
@@ -57,6 +58,7 @@ _MODULES = {
     "TimedLatticeCRF": "models.timed_lattice",
     "best_path": "inference.api",
     "cross_validate_penalty": "models.selection",
+    "defer_kernels": "inference.in_numpy",
     "load_kernels": "inference.in_numpy",
     "path_marginals": "inference.api",
 }

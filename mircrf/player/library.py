@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO, NamedTuple
 
+from mircrf.crf import defer_kernels
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.audio import AUDIO_SUFFIXES
 from mircrf.io.corrections import Corrections
@@ -129,6 +130,7 @@ class Library:
     ) -> Song:
         lyrics = self.folder / song_id / _LYRICS
         words = read_lyrics(lyrics) if lyrics.exists() else ()
+        defer_kernels()
         song = analyse(sound, corrections, lyrics=words, report=report)
         is_untagged = song.title == _RECORDING
         return replace(song, title=Path(self._about(song_id)["name"]).stem) if is_untagged else song

@@ -52,6 +52,17 @@ for frames in (10, 10**6):
     assert run(code).split() == ["False", "True"]
 
 
+def test_a_server_may_keep_its_small_jobs_in_numpy():
+    code = """
+from mircrf.crf import defer_kernels, load_kernels
+from mircrf.crf.inference.in_numpy import suffices
+for prepare in (defer_kernels, defer_kernels, int, load_kernels, defer_kernels):
+    prepare()
+    print(int(suffices(2.0)))
+"""
+    assert run(code).split() == ["1", "1", "0", "0", "0"]
+
+
 COMPILE = """
 import logging, numpy as np
 logging.basicConfig(level=logging.INFO)

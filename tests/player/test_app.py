@@ -75,6 +75,10 @@ def test_from_a_dropped_file_through_each_correction_to_a_killed_server(tab, tmp
         press(page, "Start here")
         press(page, "Later")
         assert saved()._chart.bars[5].section == "Hook"
+        page.get_by_label("Key heard").select_option("D minor")
+        type_keys(page, "Escape")
+        assert saved().key == "D minor"
+        assert "D minor" in page.locator("#facts").inner_text()
         press(page, "Double")
         assert saved().tempo == pytest.approx(200, abs=3)
         press(page, "Halve")
@@ -82,6 +86,14 @@ def test_from_a_dropped_file_through_each_correction_to_a_killed_server(tab, tmp
         page.get_by_label("Tempo", exact=True).fill("9000")
         type_keys(page, "Enter", "Escape")
         assert "Nothing was changed" in page.get_by_role("status").inner_text()
+        go_to_bar(page, 2)
+        type_keys(page, ".", ".", "1")
+        assert any(abs(beat.time - 4.2) < 0.1 and beat.position == 1 for beat in saved().beats)
+        press(page, "Remove 1 at 0:04")
+        page.get_by_label("Metre").select_option("3/4")
+        type_keys(page, "Escape")
+        assert saved().time_signature == "3/4"
+        press(page, "Undo")
 
         press(page, "Options")
         words = {"name": "a.lrc", "mimeType": "text/plain", "buffer": b"[00:03.00]<i>la</i>"}
@@ -101,7 +113,7 @@ def test_from_a_dropped_file_through_each_correction_to_a_killed_server(tab, tmp
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
         assert axe_violations(page) == []
         assert MARKUP in page.get_by_role("listitem").inner_text()
-        page.get_by_role("link", name="F major").press("Enter")
+        page.get_by_role("link", name="D minor").press("Enter")
         page.wait_for_url(f"{app.url}*/")
         assert charted_bars(saved()) == corrected
         assert page.locator(".words").inner_text() == "<i>la</i>"

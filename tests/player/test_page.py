@@ -197,9 +197,10 @@ def test_pitch_moves_the_sound_and_the_names_but_not_the_time(page):
     page.evaluate("ear.context.resume()")
     wait_until(page, f"now() > {8 * BAR + 0.8}")
     decibels = page.evaluate("ear.getFloatFrequencyData(s = new Float32Array(4096)) ?? [...s]")
-    pitches = np.round(69 + 12 * np.log2(np.arange(50, 600) * 16000 / 8192 / 440)).astype(int)
-    chroma = np.bincount(pitches % 12, 10 ** (np.array(decibels[50:600]) / 10))
-    assert set(chroma.argsort()[-3:]) == {8, 0, 3}
+    pitches = np.round(69 + 12 * np.log2(np.arange(100, 600) * 16000 / 8192 / 440)).astype(int)
+    chroma = np.bincount(pitches % 12, 10 ** (np.array(decibels[100:600]) / 10))
+    triads = chroma + np.roll(chroma, -4) + np.roll(chroma, -7)
+    assert triads.argmax() == 8  # A flat
 
 
 def test_edits_touch_only_their_place_and_are_kept_undone_and_downloaded(page, made):

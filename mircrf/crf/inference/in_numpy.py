@@ -12,7 +12,8 @@ from mircrf.crf.inference.state_graph import StateGraph
 Arrays = tuple[np.ndarray, ...]
 
 GRAPH_FLOOR = 1e-140  # so that no product of two, times an ordinary weight, is denormal
-_seconds_left = 3.0
+_ALLOWANCE = 3.0  # seconds
+_seconds_left = _ALLOWANCE
 
 
 def suffices(seconds: float) -> bool:
@@ -29,6 +30,16 @@ def load_kernels() -> None:
     process has done before.
     """
     suffices(np.inf)
+
+
+def defer_kernels() -> None:
+    """Judge the next job by its own size, as a new process would, unless told to `load_kernels`.
+
+    For a server that someone is waiting on, where many small jobs must not end in a compilation.
+    """
+    global _seconds_left
+    if math.isfinite(_seconds_left):
+        _seconds_left = _ALLOWANCE
 
 
 def floored_exp(logs: np.ndarray, floor: float) -> np.ndarray:
