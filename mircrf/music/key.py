@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from mircrf.errors import InputError
 from mircrf.music.chord import PITCH_NAMES, Chord, parse_harte, pitch_class
@@ -86,6 +87,7 @@ def alteration(name: str) -> int:
     return name.count("#") - name.count("b")
 
 
+@lru_cache(maxsize=4096)
 def note_above(name: str, semitones: int, letters: int) -> str:
     """Name the note at an interval. Players prefer B to Cb and G to F##, so those are eased."""
     target = (pitch_class(name) + semitones) % 12

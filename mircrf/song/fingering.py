@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 from mircrf.io.scores.symbols import degrees_of
 from mircrf.music.chart import Shape
-from mircrf.music.chord import degree_semitones, parse_harte
+from mircrf.music.chord import Chord, degree_semitones, parse_harte
 
 TUNINGS = {"guitar": (40, 45, 50, 55, 59, 64), "ukulele": (67, 60, 64, 69)}
 INSTRUMENTS = (*TUNINGS, "piano")
@@ -134,11 +134,16 @@ def _effort(shape: Shape) -> float:
 
 def easiest_capo(triads: Iterable[str], instrument: str) -> int:
     """The fret that leaves the fewest beats with a chord that has no open string."""
-    counts = Counter(chord for label in triads if (chord := parse_harte(label)))
+    counts = [(chord, n) for label, n in Counter(triads).items() if (chord := parse_harte(label))]
 
     def cost(capo: int) -> float:
-        shapes = {chord: shape(chord.transposed(-capo).harte(), instrument) for chord in counts}
-        hard = sum(counts[c] for c, found in shapes.items() if not found or 0 not in found.frets)
-        return hard / max(counts.total(), 1) + _CAPO_COST * capo
+        hard = sum(n for chord, n in counts if not _has_open_string(chord, capo, instrument))
+        return hard / max(sum(n for _, n in counts), 1) + _CAPO_COST * capo
 
     return min(range(_HIGHEST_CAPO + 1), key=cost)
+
+
+@lru_cache(maxsize=4096)
+def _has_open_string(chord: Chord, capo: int, instrument: str) -> bool:
+    found = shape(chord.transposed(-capo).harte(), instrument)
+    return found is not None and 0 in found.frets
