@@ -2,8 +2,9 @@
 
     python recipes/benchmarks/corrections_speed.py SONG.mp3
 
-A correction is timed as the app makes it: decoded, saved, and turned into the page's JSON. The
-first analysis is that of a warm process, from the file to the chart, without the page's MP3.
+A correction is timed as the app makes it, on top of the earlier ones: decoded, saved, and turned
+into the page's JSON. The first analysis is that of a warm process, from the file to the chart,
+without the page's MP3.
 """
 
 import argparse
@@ -44,10 +45,12 @@ def main():
         page_record(song := library.open(song_id).song)
         before = {}
         for turn in range(args.rounds):
+            after = {}
             started = time.process_time()
             str(mircrf.analyse_song(args.song))
             seconds["first analysis"].append(time.process_time() - started)
-            for name, after in corrections(song, turn).items():
+            for name, correction in corrections(song, turn).items():
+                after = after | correction
                 started = time.process_time()
                 json.dumps(page_record(library.correct(song_id, before, after)))
                 seconds[name].append(time.process_time() - started)

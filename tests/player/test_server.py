@@ -1,17 +1,20 @@
 """What the app's server answers, refuses and keeps."""
 
+import io
 import json
 import shutil
 import socket
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
+import soundfile
 
 from mircrf.errors import InputError
 from mircrf.io.corrections import Corrections
 from mircrf.player.library import Library
 from mircrf.player.server import Server
-from tests.player.using import MARKUP, given_in, running_app
+from tests.player.using import MARKUP, charted_bars, given_in, running_app
 from tests.sounds import DEMO, ROOT
 
 PIN = {"chords": [{"start": 5.4, "end": 7.8, "label": "D:min9"}]}
@@ -120,6 +123,19 @@ def test_corrections_are_saved_only_if_sound_and_up_to_date(app, song):
     assert Corrections.of(file) == Corrections.of(PIN)
     assert app.add("renamed.ogg", DEMO.read_bytes())[0] == song
     assert given_in(app.ask("GET", f"{song}/")[1])["song"]["corrections"]["chords"] == PIN["chords"]
+
+
+def test_one_correction_mends_the_same_bar_where_the_music_returns(tmp_path):
+    samples, rate = soundfile.read(DEMO)
+    soundfile.write(
+        wav := io.BytesIO(), np.tile(samples[: round(19.2 * rate)], 3), rate, format="WAV"
+    )
+    library = Library(tmp_path)
+    song = library.add("thrice.wav", wav)
+    before = charted_bars(library.open(song).song)
+    after = charted_bars(library.correct(song, {}, {"chords": [(5.4, 7.8, "Dm7")]}))
+    assert before.count("Dm") == 3
+    assert after == ["Dm7" if bar == "Dm" else bar for bar in before]
 
 
 def test_bad_lyrics_and_options_are_named(app, song):

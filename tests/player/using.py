@@ -12,6 +12,8 @@ from urllib.parse import quote, urlsplit
 
 import pytest
 
+from mircrf.music.chord_symbol import symbol_parts
+
 MARKUP = "<b onclick=x>Tom & Jo $given <!--<script>"
 PHONE = {"width": 360, "height": 640}
 _SIGNS = str.maketrans("♭♯", "b#")
@@ -100,8 +102,6 @@ def shown_bars(page, within="#sheet"):
 
 def charted_bars(song):
     """The same of the printed chart, less the brackets that the page's raised figures replace."""
-    from mircrf.music.chord_symbol import symbol_parts
-
     chart = song._chart
     return [
         " ".join("".join(symbol_parts(bar.chords[n], bar.key, chart.numbers)) for n in bar.changes)
