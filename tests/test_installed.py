@@ -13,6 +13,9 @@ import pytest
 import soundfile
 
 import mircrf
+from mircrf.io.segment_formats import lab_text
+from mircrf.storage.atomic import write_text
+from mircrf.tasks.sections import demo as section_demo
 from tests.alignment.pieces import RATE, Piece, musicxml, note
 from tests.player.using import given_in, running_app
 from tests.sounds import DEMO, DEMO_LABELS, ROOT, write_song
@@ -77,6 +80,16 @@ def test_keys(run, tmp_path):
     run("keys", DEMO, "-o", "demo.lab", "--plot", "demo.svg")
     assert column((tmp_path / "demo.lab").read_text(), 2) == ["F major"]
     assert scores(run, "keys", "truth.key", "demo.lab")["weighted"] == 0.5
+
+
+def test_sections(run, tmp_path):
+    samples, truth = section_demo.song(0)
+    soundfile.write("song.wav", samples, 22050)
+    write_text(tmp_path / "truth.lab", lab_text(truth))
+    write_text(tmp_path / "fix.lab", lab_text(truth[1:2]).replace("Verse", "Sloka č"))
+    run("sections", "song.wav", "--fix", "fix.lab", "-o", "song.lab", "--plot", "song.png")
+    assert scores(run, "sections", "truth.lab", "song.lab")["pairwise"] > 0.8
+    assert (tmp_path / "song.lab").read_text("utf-8").count("Sloka č") == 2
 
 
 def test_align(run, tmp_path):

@@ -203,7 +203,6 @@ def test_a_whole_experiment(bench, processes, monkeypatch, caplog):
             assert sorted(t.id for t in rows[ours.data, name].tracks) == sorted(t.id for t in own)
     if task.output:
         assert rows[folded.data, "oracle"].mean(results.headline[0]) == pytest.approx(1)
-    if task.output and bench.name != "sections":  # which shows no row for a set that a tool lacks
         absent = rows[tested.data, "oracle"]
         assert (absent.tracks, len(absent.skipped)) == ([], len(test))
 

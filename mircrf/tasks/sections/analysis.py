@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, product
 from string import ascii_uppercase
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from mircrf.tasks.sections.model import (
     group,
     load_model,
     same_music,
+    told,
 )
 from mircrf.tasks.sections.networks import FUNCTIONS, Bars, Frames
 
@@ -155,7 +156,7 @@ def downbeats_of(sound: Sound, beats: Iterable | None = None) -> np.ndarray:
         with warnings.catch_warnings(action="ignore", category=MircrfWarning):  # that it has none
             beats = track_beats(sound)
     try:
-        first = (beat for beat in beats if getattr(beat, "position", 1) == 1)
+        first: Iterable[Any] = (beat for beat in beats if getattr(beat, "position", 1) == 1)
         times = np.array([float(getattr(beat, "time", beat)) for beat in first])
     except (TypeError, ValueError) as error:
         raise InputError("beats takes the result of track_beats, or times in seconds") from error
@@ -182,8 +183,8 @@ def _through_pins(lines: np.ndarray, pins: Sequence[Segment]) -> tuple[np.ndarra
 
 
 def sections_of(model: SectionModel, bars: Bars, pins: Sequence[Span] = ()) -> list[Segment]:
-    song = Evidence(bars, model.networks(bars))
     known = [pin._replace(label=function_of(pin.label)) for pin in pins]
+    song = Evidence(bars, told(model.networks(bars), known))
     return labelled(model, song, *decode(model.crf, song, known), pins)
 
 
@@ -199,7 +200,7 @@ def labelled(
     fixed = [given.get(span.start) for span in spans]
     odds = same_music(model.sameness, song, spans, functions)
     groups = group(odds, [span.end - span.start for span in spans], fixed)
-    if len(groups) == 1 and not pins:
+    if not pins and (len(groups) == 1 or not song.has_form):
         spans, groups, odds = [Span(0, song.count, None)], [[0]], np.zeros((1, 1))
     masses = np.array([functions[start:end].sum(axis=0) for start, end, _ in spans])
     times, segments = song.bars.lines.round(3).tolist(), {}

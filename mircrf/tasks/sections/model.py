@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mircrf.crf import LogisticRegression, SemiMarkovCRF, Span
+from mircrf.errors import InputError
 from mircrf.features import FrontEnd
 from mircrf.features.chords import CHORD_FRONT_END
 from mircrf.features.rhythm import RHYTHM_FRONT_END
@@ -56,13 +57,18 @@ class Evidence:
         self.bars, self.heard, self.count = bars, heard, len(bars.chroma)
         self.same = _probability(heard.same)
         self.aligned = _probability(heard.aligned) * (1 - np.eye(self.count))
-        self.chords = unit(bars.chroma - bars.chroma.mean(axis=0))
         timbre = bars.timbre
         if timbre is None:
             timbre = np.zeros((self.count, 1, PITCH_BANDS + ONSET_BANDS))
         self.timbre = standardised(timbre.mean(axis=1), 0.02)
-        self.groove = unit(timbre - timbre.mean(axis=0))  # each bar's timbre, slice by slice
+        patterns = unit(timbre - timbre.mean(axis=0))
+        self.groove = patterns @ patterns.T  # how alike two bars sound, slice by slice
         self.levels = standardised(_summary(timbre.mean(axis=1)), 0.02)
+
+    @property
+    def has_form(self) -> bool:
+        """Whether most bars are of different music, or else a good few of them return."""
+        return bool(self.same.mean() < 0.5 or self.aligned.max(axis=1).mean() > 0.15)
 
     def echoed(self, values: np.ndarray) -> np.ndarray:
         """For each bar, the mean over it and the bars that repeat it."""
@@ -104,28 +110,37 @@ def section_features(song: Evidence) -> Features:
         "bars repeated": repeats.max(axis=2) / 4,
         "share repeated": repeats.max(axis=2) / length,
         "mixed timbre": spread / length / 8,
-        "one groove": _block_sums(song.groove @ song.groove.T, first, stop) / length / 4,
+        "one groove": _block_sums(song.groove, first, stop) / length / 4,
     }
     return {name: np.broadcast_to(value, stop.shape) for name, value in features.items()}
 
 
-def pair_features(song: Evidence, functions: np.ndarray, one: Span, other: Span) -> list[float]:
-    """Whether two sections are the same music. `functions` are the CRF's marginals."""
-    a, b = sorted((slice(*one[:2]), slice(*other[:2])), key=lambda bars: bars.stop - bars.start)
-    short, long = song.same[a, b].shape
-    # Slide the shorter along the longer, to where it fits best.
-    offsets = range(-min(short // 4, 2), long - short + min(short // 4, 2) + 1)
-    offset = max(offsets, key=song.aligned[a, b].trace)
-    return [
-        song.heard.same[a, b].diagonal(offset).mean(),
-        song.heard.aligned[a, b].diagonal(offset).mean(),
-        np.log(functions[a].mean(axis=0) @ functions[b].mean(axis=0) + 0.01),
-        np.log(long / short),
-        float(one.end == other.start),
-        (song.chords[a] @ song.chords[b].T).diagonal(offset).mean() * 3,
-        (song.groove[a] @ song.groove[b].T).diagonal(offset).mean() * 3,
-        song.timbre[a].mean(axis=0) @ song.timbre[b].mean(axis=0) / song.timbre.shape[1] * 2,
-    ]
+def pair_features(song: Evidence, spans: Sequence[Span], functions: np.ndarray) -> np.ndarray:
+    """A row for each pair of sections. `functions` are the CRF's marginals."""
+
+    def compare(one: Span, other: Span) -> list[float]:
+        a, b = sorted((slice(*one[:2]), slice(*other[:2])), key=lambda bars: bars.stop - bars.start)
+        short, long = song.same[a, b].shape
+        # Slide the shorter along the longer, to where it fits best.
+        slack = min(short // 4, 2)
+        offset = max(range(-slack, long - short + slack + 1), key=song.aligned[a, b].trace)
+        return [
+            3 * song.heard.harmony[a, b].diagonal(offset).mean(),
+            3 * song.groove[a, b].diagonal(offset).mean(),
+            3 * song.aligned[a, b].trace(offset) / long,
+            song.heard.same[a, b].clip(-6, 6).mean(),
+            song.same[one.end, other.end] if other.end < song.count else 0,  # what follows them
+            np.log(functions[a].mean(axis=0) @ functions[b].mean(axis=0) + 0.01),
+            *np.log([short, long / short]),
+        ]
+
+    rows = np.array([compare(*pair) for pair in combinations(spans, 2)])
+    # Players repeat themselves less exactly than machines do, so the first two are relative to
+    # the best match that each section has.
+    pairs, best = np.triu_indices(len(spans), 1), np.full((len(spans), 2), -np.inf)
+    np.maximum.at(best, np.array(pairs), rows[:, :2])
+    rows[:, :2] -= best[np.array(pairs)].mean(axis=0)
+    return rows
 
 
 def observations(song: Evidence) -> np.ndarray:
@@ -187,13 +202,24 @@ def decode(
     return sorted([*free, *pins], key=lambda span: span.start), functions
 
 
+def told(heard: Activations, pins: Sequence[Span]) -> Activations:
+    """With what is known in place of what was heard, so that it echoes in the returns."""
+    opening, functions = heard.opening.copy(), heard.functions.copy()
+    for start, end, label in pins:
+        opening[start:end] = -np.inf
+        opening[start] = opening[end : end + 1] = np.inf
+        if label:
+            functions[start:end] = np.where(np.equal(FUNCTIONS, label), 0, -np.inf)
+    return heard._replace(opening=opening, functions=functions)
+
+
 def same_music(
     sameness: LogisticRegression, song: Evidence, spans: Sequence[Span], functions: np.ndarray
 ) -> np.ndarray:
     """(sections, sections) log odds."""
     odds = np.zeros((len(spans), len(spans)))
     if len(spans) > 1:
-        logs = np.log(sameness.predict_marginals(all_pairs(song, spans, functions)) + 1e-9)
+        logs = np.log(sameness.predict_marginals(pair_features(song, spans, functions)) + 1e-9)
         odds[np.triu_indices(len(spans), 1)] = logs[:, 1] - logs[:, 0]
     return odds + odds.T
 
@@ -213,10 +239,6 @@ def group(odds: np.ndarray, bars: Sequence[int], names: Sequence[str | None]) ->
             return [np.flatnonzero(row).tolist() for row in members]
         members[one] |= members[other]
         members = np.delete(members, other, axis=0)
-
-
-def all_pairs(song: Evidence, spans: Sequence[Span], functions: np.ndarray) -> np.ndarray:
-    return np.array([pair_features(song, functions, *pair) for pair in combinations(spans, 2)])
 
 
 def within_limit(spans: Sequence[Span]) -> list[Span]:
@@ -266,7 +288,7 @@ def function_of(label: str) -> str | None:
 
 
 def fit_model(
-    networks: Networks, examples: Sequence[Example], l2: float, bonus: float
+    networks: Networks, examples: Sequence[Example], l2: float, bonus: float, leniency: float
 ) -> SectionModel:
     """The likeliest cut leaves out every doubtful boundary, so each section earns a `bonus`.
 
@@ -281,10 +303,13 @@ def fit_model(
     for song, truth in zip(songs, truths, strict=True):
         spans, functions = decode(crf, song)
         music = [np.bincount(truth.music[start:end]).argmax() for start, end, _ in spans]
-        pairs += list(all_pairs(song, spans, functions))
+        pairs += list(pair_features(song, spans, functions)) if spans[1:] else []
         same += [bool(one == other) for one, other in combinations(music, 2)]
+    if len(set(same)) < 2:
+        raise InputError("the training songs need sections that return, and some that differ")
     sameness = LogisticRegression(labels=[False, True], l2=l2, trainer="newton")
-    return SectionModel(networks, crf, sameness.fit(np.array(pairs), same))
+    sameness.fit(np.array(pairs), same).weights_["bias"][1] += leniency
+    return SectionModel(networks, crf, sameness)
 
 
 def _summary(timbre: np.ndarray) -> np.ndarray:

@@ -12,13 +12,14 @@ import numpy as np
 
 from mircrf.features.chords import FRAME_SECONDS, ChordFeatures
 from mircrf.features.rhythm import FRAME_RATE, RhythmFeatures, means_between
-from mircrf.nn.trunk import NUMPY, Array, Level, Network, Operations, Trunk, forward, log_softmax
+from mircrf.nn.trunk import NUMPY, Level, Network, Operations, Trunk, forward, log_softmax
 
 FUNCTIONS = ("Intro", "Verse", "Pre-chorus", "Chorus", "Bridge", "Instrumental", "Outro")
-BAR_SECONDS = (1.25, 3.6)  # shorter bars are joined, and longer ones divided
+BAR_SECONDS = (1.25, 3.2)  # shorter bars are joined, and longer ones divided
 PITCH_BANDS, ONSET_BANDS = 14, 8
+_KINDS = 8  # dimensions of a space in which the bars of one music lie close
 PAIR_TRUNK = Trunk(25, 10, (Level(1, (1, 2, 4, 8)),), channels=16)
-BAR_TRUNK = Trunk(72, 1 + len(FUNCTIONS), (Level(1, (1, 2, 4, 8, 16, 1)),), channels=32)
+BAR_TRUNK = Trunk(72, 1 + len(FUNCTIONS) + _KINDS, (Level(1, (1, 2, 4, 8, 16, 1)),), channels=32)
 
 _SLICES = 8  # of a bar
 _MOST_BARS = 600  # every pair is compared, so the bars of a longer recording are joined
@@ -77,12 +78,13 @@ class Bars(NamedTuple):
 
 
 class Activations(NamedTuple):
-    """What the networks say, in log odds but for `functions`."""
+    """What the networks say, in log odds unless noted."""
 
     opening: np.ndarray  # (bars,): a section opens here
     functions: np.ndarray  # (bars, FUNCTIONS): log probabilities
     same: np.ndarray  # (bars, bars): the two are in sections of the same music
     aligned: np.ndarray  # (bars, bars): and at the same place in them
+    harmony: np.ndarray  # (bars, bars): the first of the `similarities`
 
 
 @dataclass(frozen=True)
@@ -91,32 +93,29 @@ class Networks:
     bars: Network
 
     def __call__(self, bars: Bars) -> Activations:
-        own, pairs = self.outputs(bars, NUMPY)
-        return Activations(own[:, 0], log_softmax(own[:, 1:]), pairs[..., 0], pairs[..., 1])
+        heard = self.logits(bars, NUMPY)
+        return heard._replace(functions=log_softmax(heard.functions))
 
-    def outputs(self, bars: Bars, ops: Operations) -> tuple[Array, Array]:
-        """For each bar, and for each pair of bars."""
-        count = len(bars.chroma)
-        index = np.arange(count)
+    def logits(self, bars: Bars, ops: Operations) -> Activations:
+        similar, index = similarities(bars), np.arange(count := len(bars.chroma))
         # Diagonals that wrap round meet every pair within half as many lags as there are bars.
         partners = (index + np.arange(count // 2 + 1)[:, None]) % count
-        diagonals = ops.constant(_pair_inputs(similar := similarities(bars), partners))
+        diagonals = ops.constant(_pair_inputs(similar, partners))
         walked = forward(self.pairs.trunk, self.pairs.weights, diagonals, ops)
-        places = np.empty((count, count), int)
-        places[index, partners] = places[partners, index] = np.arange(partners.size).reshape(
-            partners.shape
-        )
+        places, numbers = np.empty((count, count), int), np.arange(partners.size)
+        places[index, partners] = places[partners, index] = numbers.reshape(partners.shape)
         pairs = walked.reshape(partners.size, -1)[ops.constant(places)]
 
         # A bar learns of its strongest matches before and after it, and of how many it has.
         strengths = ops.relu(pairs + 1)
-        powers = strengths * strengths * (strengths * strengths)
-        sides = np.stack([index < index[:, None], index > index[:, None]], axis=1, dtype=np.float32)
-        strongest = ((ops.constant(sides) @ powers + 0.01) ** 0.25).reshape(count, -1) / 3
-        inputs = ops.concat(
-            [ops.constant(_bar_inputs(bars, similar)), strongest, strengths.mean(1)], -1
-        )
-        return forward(self.bars.trunk, self.bars.weights, inputs[None], ops)[0], pairs
+        sides = np.stack([index < index[:, None], index > index[:, None]], axis=1, dtype="f4")
+        strongest = (ops.constant(sides) @ (strengths**2) ** 2 + 0.01) ** 0.25 / 3
+        matches = strongest.reshape(count, -1), strengths.mean(1)
+        inputs = ops.concat([ops.constant(_bar_inputs(bars, similar)), *matches], -1)
+        own = forward(self.bars.trunk, self.bars.weights, inputs[None], ops)[0]
+        kinds = own[:, -_KINDS:]
+        same = pairs[..., 0] - ((kinds[:, None] - kinds) ** 2).sum(-1)
+        return Activations(own[:, 0], own[:, 1:-_KINDS], same, pairs[..., 1], similar[0])
 
     def check(self) -> None:
         self.pairs.check_fits(PAIR_TRUNK)

@@ -69,7 +69,8 @@ class Source(settings.Source):
 class ModelSettings:
     l2: float = 2.0  # the penalty on the weights of the CRF
     bonus: float = 1.0  # added to the score of every section; more gives shorter sections
-    steps: int = 1300  # for the networks; with no `pretrain` share, the shipped ones are kept
+    leniency: float = 0.5  # added to the log odds that two sections are the same music
+    steps: int = 1700  # for the networks; with no `pretrain` share, the shipped ones are kept
     learning_rate: float = 0.01  # of the networks
     weight_decay: float = 0.1  # of the networks
 
@@ -111,17 +112,17 @@ class SectionStudy(Study[Example, SectionModel]):
                 chroma = item.read("chroma")
                 return _rows(chroma.on_grid(item.read("sections"))), {"chroma": chroma.values}
             sound, rows = recording()
-            heard = (features_of(sound, None, one)[0] for one in (self.front_end, rhythm))
-            return rows, Frames.of(*heard)._asdict()
+            chords = features_of(sound, None, self.front_end)[0]
+            return rows, Frames.of(chords, features_of(sound, None, rhythm)[0])._asdict()
 
         def downbeats() -> Entry:
             if frames.timbre is None:
-                return _downbeats_in_chroma(frames).tolist(), {}
+                return downbeats_in_chroma(frames).tolist(), {}
             return downbeats_of(recording()[0]).tolist(), {}
 
         rows, arrays = cached(folder, (key, self.front_end.key, rhythm.key), features)
         frames = Frames(**arrays)
-        tracker = "chroma" if frames.timbre is None else self._tracker
+        tracker = BAR_SECONDS if frames.timbre is None else self._tracker
         bars = frames.bars(cached(folder, (key, "bars", tracker), downbeats)[0])
         return [Example(frames, bars, sounding([Segment(*row) for row in rows]))]
 
@@ -134,7 +135,7 @@ class SectionStudy(Study[Example, SectionModel]):
             rng = np.random.default_rng(stable_seed(self.run.seed, track.id))
             font = find_sound_font(str(rng.choice(fonts.sound_fonts)), self.run.data)
             take = perform(piece, font, SAMPLE_RATE, rng)
-        return _rows(take.piece.sections), {"samples": np.int16(take.samples * 2**15)}
+        return _rows(take.piece.sections), {"samples": (take.samples * 2**15).astype(np.int16)}
 
     def fit(self, training: Training[Example, SectionModel]) -> SectionModel:
         def train() -> Networks:
@@ -149,7 +150,7 @@ class SectionStudy(Study[Example, SectionModel]):
             networks = cached_part(Networks, self.run.cache, key, train)
         networks = networks or (self.given or SectionModel.load()).networks
         examples = list(map(_in_our_terms, training.examples()))
-        return fit_model(networks, examples, training.l2, own.bonus)
+        return fit_model(networks, examples, training.l2, own.bonus, own.leniency)
 
     def predict(self, model: SectionModel, case: Case[Example]) -> list[Segment]:
         return sections_of(model, case.example.bars)
@@ -177,7 +178,9 @@ class SectionStudy(Study[Example, SectionModel]):
 
     def report(self, findings: Findings[Example, SectionModel], workers: Workers) -> None:
         super().report(findings, workers)
-        findings.rows = [row for row in findings.rows if row.tracks]  # a peer needs audio
+        mute = {name for name, source in self.sources.items() if source.layout == "billboard"}
+        # Other tools have no audio there to have been run on.
+        findings.rows = [row for row in findings.rows if row.tracks or row.data not in mute]
 
 
 STUDY = SectionStudy
@@ -203,7 +206,7 @@ def _in_our_terms(example: Example) -> Example:
     return example._replace(sections=renamed)
 
 
-def _downbeats_in_chroma(frames: Frames) -> np.ndarray:
+def downbeats_in_chroma(frames: Frames) -> np.ndarray:
     """For a corpus with no audio to track: evenly spaced changes of harmony, a likely bar apart."""
 
     def periodicity(values: np.ndarray, multiples: Sequence[float]) -> np.ndarray:
@@ -215,7 +218,7 @@ def _downbeats_in_chroma(frames: Frames) -> np.ndarray:
 
     changes = np.column_stack([frames.change(span) for span in (1, 3, 12, 20)])
     changes = standardised(changes - moving_mean(changes, 40), 1e-6)
-    periods = np.geomspace(*BAR_SECONDS, 400)[10:-10] / FRAME_SECONDS
+    periods = np.geomspace(*BAR_SECONDS, 400)[10:-5] / FRAME_SECONDS
     merit = periodicity(changes[:, :2].sum(axis=1), (1 / 4, 1 / 2, 1, 2, 4))
     merit += periodicity(frames.chroma, (1, 2, 4, 8))
     period = periods[(merit * np.exp(-(np.log2(periods * FRAME_SECONDS / 2.1) ** 2) / 2)).argmax()]
