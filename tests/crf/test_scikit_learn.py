@@ -134,8 +134,8 @@ def test_feature_dictionaries_are_read_as_crfsuite_reads_them():
 
 
 def test_names_are_saved_and_ranked_and_new_ones_ignored(tmp_path):
-    words = [[{"word": word} for word in text.split()] for text in ("a cat", "a dog a", "cat")]
-    crf.ChainCRF().fit(words, ["DN", "DND", "N"]).save(tmp_path / "model")
+    words = [[{"word": word} for word in text.split()] for text in ("cat a", "a dog a", "cat")]
+    crf.ChainCRF().fit(words, ["ND", "DND", "N"]).save(tmp_path / "model")
     model = crf.ChainCRF.load(tmp_path / "model")
     assert [name for name, _ in model.top_features("N", 2)] == ["word:cat", "word:dog"]
     [(name, weight)] = model.top_features("N", -1)

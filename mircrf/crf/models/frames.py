@@ -36,9 +36,9 @@ class FrameTying:
         if label not in self.labels_ or not is_plain or "landmarks_" in vars(self):
             raise InputError(f"this {type(self).__name__} has no weights of features for {label!r}")
         weights = self.weights_["observation"][:, self.labels_.index(label)]
-        names = list(vars(self).get("vocabulary_", range(len(weights))))
-        ranked = np.argsort(-np.sign(n) * weights, kind="stable")[: abs(n)]
-        return [(names[column], float(weights[column])) for column in ranked]
+        names = {column: name for name, column in vars(self).get("vocabulary_", {}).items()}
+        ranked = np.argsort(-np.sign(n) * weights, kind="stable")[: abs(n)].tolist()
+        return [(names.get(column, column), float(weights[column])) for column in ranked]
 
 
 def frame_shapes(n_features: int, n_labels: int) -> Shapes:

@@ -30,9 +30,10 @@ Evaluation = tuple[float, np.ndarray]
 class Shards:
     """Trains `model` on data in parts, which may lie in other processes or not fit in memory.
 
-    ``shards(part, weights)`` returns the loss and its gradient on ``load(part)``, a pair of X and
-    y. It keeps ``memory()`` bytes of the parts. The rest go to a nameless file in `folder`, and are
-    read back one at a time. The model needs its `labels`, since no part may decide its structure.
+    ``shards(part, weights)`` returns the loss and its gradient on ``load(part)``: X and y, each a
+    NumPy array or a list of them. It keeps ``memory()`` bytes of the parts. The rest go to a
+    nameless file in `folder`, and are read back one at a time. The model needs its `labels`, since
+    no part may decide its structure.
     """
 
     def __init__(

@@ -6,6 +6,7 @@ number of states.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -85,11 +86,12 @@ def _search(
     place = np.full(n_states, -1)
     touched, totals = np.zeros(n_states, np.int64), np.zeros(n_states)
     ways, bins = (arrival, origin, place, touched), np.zeros(_BINS, np.int64)
-    favourite, nowhere = np.intp(0), np.intp(-1)  # A plain literal would compile `_offer` anew.
+    zero: Any = np.intp(0)  # Numba would compile `_offer` anew for each literal that it is passed.
+    favourite = zero
     for state in range(n_states):
         favourite = state if start[state] > start[favourite] else favourite
     before, after, best, jump = 0.0, -np.inf, -np.inf, -np.inf
-    jumper = last_frame = last_place = count = np.intp(0)
+    jumper = last_frame = last_place = count = zero
 
     for t in range(n_frames):
         n, floor = count, max(best, before) - beam
@@ -105,7 +107,7 @@ def _search(
             for state in range(t % stride, n_states + stride, stride):
                 entry = state if state < n_states else favourite
                 score = before + start[entry]
-                n = _offer(entry, score, nowhere, floor, ways, n)
+                n = _offer(entry, score, zero - 1, floor, ways, n)
         stride = 1 + len(landings) // _OFFERS
         for i in range(t % stride, len(landings), stride):
             n = _offer(landings[i], jump, jumper, floor, ways, n)
