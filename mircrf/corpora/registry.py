@@ -100,7 +100,7 @@ DATASETS = {
         "McGill Billboard: chroma of chart songs",
         {"chords-billboard": CHROMA},
         890,
-        {"chords": "most of its songs"},
+        dict.fromkeys(("chords", "sections"), "most of its songs"),
     ),
     "guitarset": Dataset(
         "GuitarSet: acoustic guitar", {"chords-guitarset": CHORDS, "beats-guitarset": BEATS}, 360

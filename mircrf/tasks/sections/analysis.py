@@ -140,7 +140,7 @@ def analyse(
     frames = Frames.of(chords, features_of(sound, None, model.rhythm_front_end)[0])
     bars, pinned = frames.bars(downbeats_of(sound, beats)), list[Span]()
     if pins:
-        lines, pinned = _through_pins(bars.lines, pins)
+        lines, pinned = _through_pins(bars.lines, [pin for pin in pins if pin.start < seconds])
         bars = frames.cut(lines)
     if lost := len(pins) - len(pinned):
         message = f"{name_of(sound)}: {lost} fixed section(s) hold no sound, and are left out"
@@ -224,9 +224,10 @@ def _names(
     mass = np.array([masses[members].sum(axis=0) for members in groups])
     sizes = mass.sum(axis=1)
     # The groups are in order, so the first opens the song. It is the intro wherever it returns.
-    if mass[0, 0] > masses[0].sum() / 2:
-        mass[0, 0], mass[0, -2:] = mass[0, 0] + mass[0, -2:].sum(), 0
-    mass[1:, 0] = mass[[len(masses) - 1 not in members for members in groups], -1] = 0
+    intro, instrumental, outro = map(FUNCTIONS.index, ("Intro", "Instrumental", "Outro"))
+    if mass[0, intro] > masses[0].sum() / 2:
+        mass[0, intro] += mass[0, [instrumental, outro]].sum()
+    mass[1:, intro] = mass[[len(masses) - 1 not in members for members in groups], outro] = 0
     for g in np.argsort(-mass.max(axis=1), kind="stable").tolist() if len(groups) > 1 else ():
         name, probability = FUNCTIONS[mass[g].argmax()], mass[g].max() / sizes[g]
         if g not in names and name not in taken and probability >= _SURE:
