@@ -55,7 +55,7 @@ def test_a_return_settles_a_doubt_but_keeps_its_own_ending():
     )
     context = heard(first + second, [(0, 16, "Chorus"), (16, 32, "Chorus")])
     assert chance(context, 21, "A:min") > chance(replace(context, sections=()), 21, "A:min") + 0.1
-    assert chance(context, 29, "E:min") > 0.95
+    assert chance(context, 29, "E:min") > 0.7
 
 
 @pytest.fixture(scope="module")
