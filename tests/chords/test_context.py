@@ -1,5 +1,6 @@
 """Chords that are decoded knowing the bars, the key and the sections."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from mircrf.tasks.chords import analysis
 from mircrf.tasks.chords.context import Context
 from mircrf.tasks.chords.model import load_model
 from mircrf.tasks.chords.states import LABELS, STATE_COUNT, templates
-from tests.sounds import RATE, labels_of, play
+from tests.sounds import DEMO, RATE, ROOT, labels_of, play
 
 CHORUS = ["C:maj", "A:min", "F:maj", "G:maj"]
 BEAT = 5  # frames
@@ -104,3 +105,17 @@ def test_a_recipe_fits_a_context_above_the_given_model(tmp_path):
     np.testing.assert_equal(model.crf.weights_, shipped.crf.weights_)
     assert model.context.weights_["stay"][1, 0] < 0  # these songs change chord on every downbeat
     assert results.diagnostics["gains"]["songs: crf"]["majmin over frame-wise"]["difference"] > 0
+
+
+def test_a_stored_context_gives_the_same_answers():
+    stored = ROOT / "tests/chords/stored/context-4.model"
+    beats = [Beat(0.6 * (n + 1), n % 4 + 1) for n in range(32)]
+    sections = [(0.6, 10.2, "A"), (10.2, 20, "A")]
+    chords = transcribe_chords(DEMO, model=stored, beats=beats, key="F", sections=sections)
+    starts, labels, confidences = zip(
+        *json.loads(stored.with_suffix(".json").read_text()), strict=True
+    )
+    assert [(chord.start, chord.label) for chord in chords] == list(
+        zip(starts, labels, strict=True)
+    )
+    assert [chord.confidence for chord in chords] == pytest.approx(confidences, abs=0.01)

@@ -9,7 +9,7 @@ from mircrf.features.spectrum import SAMPLE_RATE
 from mircrf.storage.archive import read_archive, write_archive
 from mircrf.tasks.chords.decoding import posteriors
 from mircrf.tasks.chords.feature_functions import network_inputs, network_logits
-from mircrf.tasks.chords.model import SHIPPED_MODEL, load_model
+from mircrf.tasks.chords.model import load_model
 from mircrf.tasks.chords.states import LABELS, TYPES, allowed_states, templates
 from mircrf.tasks.chords.training import (
     Example,
@@ -129,7 +129,8 @@ def test_a_saved_model_keeps_its_weights_and_its_provenance(tmp_path):
     ],
 )
 def test_refuses_a_damaged_or_foreign_model(tmp_path, damage, cause):
-    header, arrays = read_archive(SHIPPED_MODEL, kind="chords model", version=1)
+    stored = ROOT / "tests/chords/stored/learned-1.model"
+    header, arrays = read_archive(stored, kind="chords model", version=1)
     damage(header, arrays)
     write_archive(tmp_path / "m", header, arrays, kind="chords model", version=1)
     with pytest.raises(InputError, match=cause):

@@ -18,7 +18,7 @@ from mircrf.music.segment import Segment
 from mircrf.tasks.chords.states import vocabulary_named
 
 _STATES = vocabulary_named("sevenths")
-_COUNT, _CUES = len(_STATES.states), 4
+_COUNT, _CUES = len(_STATES.states), 5
 OBSERVATION_SHAPE = (2 * _COUNT + _CUES, _COUNT)
 _FLOOR = 1e-4
 _RETURNS = 6  # the nearest are heard, which keeps the cost linear in the length
@@ -65,12 +65,16 @@ class Context:
         scores = [np.log(_STATES.merge(heard) + _FLOOR) for heard in self._heard]
         change = np.maximum(self.change, np.roll(self.change, 1))[self._firsts].clip(-8, 8) / 2
         beats = np.searchsorted(self.times, (self._firsts + 0.5) * FRAME_SECONDS)
-        places = np.append(0, self.positions)[beats]
+        places = np.append(0, self.positions)[beats].astype(int).clip(0)
         bars = np.cumsum(places == 1)
         metre = np.column_stack([places == 1, 2 * (places - 1) == np.bincount(bars)[bars]])
         opens = np.isin(np.arange(len(places)), [first for first, _, _ in self._spans])
+        # How often this piece changes chord at this place in the bar: a hymn does on every beat.
+        triads = np.sqrt(vocabulary_named("majmin").merge(self._heard[0]))
+        moved = np.append(0, 1 - np.vecdot(triads[1:], triads[:-1]))
+        habit = ((np.bincount(places, moved) + 0.1) / (np.bincount(places) + 1))[places]
         # Centred, so that unknown bars say nothing.
-        cues = change, metre - metre.mean(axis=0), opens
+        cues = change, metre - metre.mean(axis=0), opens, 4 * (habit - 0.15)
         return np.column_stack([*scores, *cues]).astype(np.float32)
 
     def allowed(self, masks: np.ndarray) -> np.ndarray:
