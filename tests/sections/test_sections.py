@@ -115,6 +115,11 @@ def test_pins_of_any_length_are_kept():
     assert found[3].label != "?"
 
 
+def test_a_pin_gives_no_form_to_the_rest_of_a_clip():
+    found = mircrf.find_sections(DEMO, fix=[(5, 9, "Riff")])
+    assert [section.start for section in found] == [0, 5, 9]
+
+
 def test_equal_pins_are_joined_and_different_ones_never_are():
     alike = np.array([[0, 5, 4, -5], [5, 0, 1, -5], [4, 1, 0, -5], [-5, -5, -5, 0]])
     assert group(alike, [8] * 4, [None] * 4) == [[0, 1, 2], [3]]

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, product
+from itertools import count, pairwise, product
 from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
@@ -196,11 +196,14 @@ def labelled(
     pins: Sequence[Span] = (),
 ) -> list[Segment]:
     """Group the spans by their music, and give each group one name."""
+    if not song.has_form:
+        cuts = sorted({0, song.count, *(edge for pin in pins for edge in pin[:2])})
+        spans = [Span(start, end, None) for start, end in pairwise(cuts)]
     given = {pin.start: pin.label for pin in pins if pin.label != _UNNAMED}
     fixed = [given.get(span.start) for span in spans]
     odds = same_music(model.sameness, song, spans, functions)
     groups = group(odds, [span.end - span.start for span in spans], fixed)
-    if not pins and (len(groups) == 1 or not song.has_form):
+    if len(groups) == 1 and not pins:
         spans, groups, odds = [Span(0, song.count, None)], [[0]], np.zeros((1, 1))
     masses = np.array([functions[start:end].sum(axis=0) for start, end, _ in spans])
     times, segments = song.bars.lines.round(3).tolist(), {}
