@@ -130,7 +130,12 @@ def chord_evidence(
     outputs = remembered(
         sound, (name, "networks"), lambda: network_outputs(features, model.networks)
     )
-    return infer() if pins else remembered(sound, (name, "evidence"), infer)
+    # That under the latest pins is kept too, for corrections of other kinds.
+    known: dict[tuple[Segment, ...], ChordEvidence] = remembered(sound, (name, bool(pins)), dict)
+    if (evidence := known.get(tuple(pins))) is None:
+        known.clear()
+        known[tuple(pins)] = evidence = infer()
+    return evidence
 
 
 class Transcriber:

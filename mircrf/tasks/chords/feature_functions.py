@@ -60,7 +60,8 @@ SPECTRUM_TRUNK = replace(
     CHROMA_TRUNK, spectrum=NOTE_COUNT // 12 * BINS_PER_SEMITONE * SPECTRUM_VIEWS
 )
 
-Outputs = tuple[np.ndarray, np.ndarray]
+Repeats = list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # frames, their repeats and the weights
+Outputs = tuple[np.ndarray, np.ndarray, Repeats]
 Function = Callable[[ChordFeatures], Any]
 
 
@@ -123,10 +124,10 @@ def observations(
     """
     chroma, added = features.chroma, [feature.columns(features) for feature in own]
     if networks:
-        probabilities, change = outputs or network_outputs(features, networks)
+        probabilities, change, repeats = outputs or network_outputs(features, networks)
         if allowed is not None:
             probabilities = _pinned(probabilities, allowed, ~features.silent)
-        pooled = pool_repeats(probabilities, chroma)
+        pooled = pool_repeats(probabilities, chroma, repeats)
         scores = np.log(pooled / pooled.sum(axis=1, keepdims=True) + _LEAST_PROBABILITY)
         local = _ADAPTATION_SCALE * (_mean(chroma, -2, 3) - _TYPICAL_CHROMA)
         return np.column_stack([scores, local, *added, change])
@@ -140,7 +141,10 @@ def observation_count(*, learned: bool) -> int:
 
 
 def network_outputs(features: ChordFeatures, networks: Sequence[Network]) -> Outputs:
-    """Each state's probability and the log odds of a change, from the networks' mean logits."""
+    """Each state's probability and the log odds of a change, from the networks' mean logits.
+
+    The repeats come with them, as no pin changes those either.
+    """
     scores = np.zeros((len(features), STATE_COUNT), np.float32)
     changes = np.zeros(len(features), np.float32)
     for network in networks:
@@ -153,7 +157,7 @@ def network_outputs(features: ChordFeatures, networks: Sequence[Network]) -> Out
     scores -= scores.max(axis=1, keepdims=True)
     # The floor avoids denormal numbers, which are slow.
     odds = np.exp(np.maximum(scores, -30, out=scores), out=scores)
-    return odds / odds.sum(axis=1, keepdims=True), changes
+    return odds / odds.sum(axis=1, keepdims=True), changes, _find_repeats(features.chroma)
 
 
 def network_inputs(features: ChordFeatures) -> np.ndarray:
@@ -182,24 +186,32 @@ def _pinned(probabilities: np.ndarray, allowed: np.ndarray, audible: np.ndarray)
     return probabilities
 
 
-def pool_repeats(values: np.ndarray, chroma: np.ndarray) -> np.ndarray:
+def pool_repeats(
+    values: np.ndarray, chroma: np.ndarray, found: Repeats | None = None
+) -> np.ndarray:
     """Average each frame's `values` with those of the frames that sound most like it.
 
     A repeat counts by the likeness of its surroundings times that of the moment itself, so a chord
     that differs the second time round is left alone.
     """
-    if len(chroma) <= _NEAREST + _REPEATS:
-        return values
-    context, moment = _embedding(chroma, _CONTEXT), _embedding(chroma, _MOMENT)
-    pooled = np.empty_like(values)
-    for first in range(0, len(values), _FRAMES_PER_BLOCK):
-        frames = np.arange(first, min(first + _FRAMES_PER_BLOCK, len(values)))
-        repeats, likeness = _likeliest_repeats(context, frames)
-        local = np.einsum("fd,frd->fr", moment[frames], moment[repeats])
-        weights = _STRENGTH * np.maximum(likeness - _CHANCE_LIKENESS, 0) * np.maximum(local, 0) ** 2
+    pooled = values.copy()
+    for frames, repeats, weights in found or _find_repeats(chroma):
         borrowed = (weights[:, None] @ values[repeats])[:, 0]
         pooled[frames] = (values[frames] + borrowed) / (1 + weights.sum(axis=1, keepdims=True))
     return pooled
+
+
+def _find_repeats(chroma: np.ndarray) -> Repeats:
+    if len(chroma) <= _NEAREST + _REPEATS:
+        return []
+    context, moment, found = _embedding(chroma, _CONTEXT), _embedding(chroma, _MOMENT), []
+    for first in range(0, len(chroma), _FRAMES_PER_BLOCK):
+        frames = np.arange(first, min(first + _FRAMES_PER_BLOCK, len(chroma)))
+        repeats, likeness = _likeliest_repeats(context, frames)
+        local = np.einsum("fd,frd->fr", moment[frames], moment[repeats])
+        weights = _STRENGTH * np.maximum(likeness - _CHANCE_LIKENESS, 0) * np.maximum(local, 0) ** 2
+        found.append((frames, repeats, weights))
+    return found
 
 
 def _embedding(chroma: np.ndarray, offsets: np.ndarray) -> np.ndarray:
