@@ -181,7 +181,11 @@ class HarmonyStudy(Study[Example, HarmonyModel]):
             names = [name for name in self.sources if self._pool(name) == pool]
             for shown in (self.run.evaluation.folded, str):
                 own = [row for row in findings.rows if row.data in map(shown, names)]
-                rows += _pooled(shown(pool), own) + own if len(names) > 1 else own
+                if own and len(names) > 1:
+                    rows += _pooled(shown(pool), own)
+                    lost = [(name, findings.skipped.get(shown(name), ())) for name in names]
+                    findings.skipped[shown(pool)] = [f"{n}/{one}" for n, ids in lost for one in ids]
+                rows += own
         findings.rows = rows
 
     def _pool(self, data: str) -> str:
