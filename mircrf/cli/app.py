@@ -26,22 +26,25 @@ _GROUPS = {
     "evaluate": "Score results against a reference.",
     "train": "Train a model on your own labelled recordings.",
 }
-_NAMES = list(dict.fromkeys(["chart", *TASKS.values(), *_COMMANDS, "datasets", *_GROUPS]))
+
+
+def _names() -> list[str]:
+    return list(dict.fromkeys(["chart", *TASKS.values(), *_COMMANDS, "datasets", *_GROUPS]))
 
 
 def with_command(words: Sequence[str]) -> list[str]:
     """A command line that starts with a file, or with an option for one, means `chart`."""
     first, second = [*words, "", ""][:2]
-    if first in _NAMES:
+    if first in _names():
         is_swapped = first in TASKS.values() and second in _GROUPS
     elif re.search(r"^-|[./\\]", first) or os.path.exists(first):  # noqa: PTH110
-        is_swapped = second in _NAMES and not first.startswith("--")
+        is_swapped = second in _names() and not first.startswith("--")
     else:
         return list(words)
     if is_swapped and not os.path.exists(second):  # noqa: PTH110
         wanted = shlex.join(["mircrf", second, first, *words[2:]])
         raise InputError(f"the command comes first: did you mean `{wanted}`?")
-    return list(words) if first in (*_NAMES, "-h", "--help", "--version") else ["chart", *words]
+    return list(words) if first in (*_names(), "-h", "--help", "--version") else ["chart", *words]
 
 
 def make_app(words: Sequence[str] = ()) -> typer.Typer:
@@ -54,7 +57,7 @@ def make_app(words: Sequence[str] = ()) -> typer.Typer:
     )
     app.callback()(_options)
     first = words[0] if words else ""
-    for name in [first] if first in _NAMES else _NAMES:
+    for name in [first] if first in _names() else _names():
         if name in _GROUPS:
             group = typer.Typer(no_args_is_help=True, help=_GROUPS[name])
             if first in ("", name):  # the list of all commands does not show a group's own

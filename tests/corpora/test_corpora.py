@@ -215,7 +215,9 @@ def test_when_in_rome_gives_every_role_of_a_score_with_numerals_written_in(tmp_p
 def test_the_notes_of_real_corpora_fit_their_labels(data, layout, name, count):
     items = usable_items(layout, data / "chords" / name, RENDERED_CHORDS)
     assert len(items) >= count
-    assert min(items[index].piece("chords").chord_agreement() for index in (0, -1)) > 0.7
+    # A few scores are of another edition than their analysis, and recipes skip those.
+    agreements = [item.piece("chords").chord_agreement() for item in items[:: count // 4]]
+    assert np.median(agreements) > 0.75
 
 
 def test_the_bands_strike_their_beats(data):

@@ -99,6 +99,7 @@ def test_the_examples_in_docstrings_hold():
 @pytest.mark.filterwarnings("error")
 def test_the_examples_in_the_guide_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/core.md").read_text(), re.DOTALL)
+    guide = (ROOT / "docs/core.md").read_text("utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})
