@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _WIDTH, _HEIGHT = 595, 842  # A4; the margins let it print on US Letter too
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 543, 42, 50
 # Bars to a line and the size of a chord's name, from the most comfortable to the most compact.
-_LAYOUTS = ((4, 18.0), (4, 16.0), (4, 14.0), (4, 12.5), (8, 14.0), (8, 12.5), (8, 11.0))
+_LAYOUTS = ((4, 18.0), (4, 16.0), (4, 14.0), (4, 12.5), (8, 14.0), (4, 11.0), (8, 12.5), (8, 11.0))
 _INK, _FAINT, _ACCENT = "#16181d", "#7d838e", "#1f5fa8"
 _PRESSED = "#f08c1e"  # which shows on black keys and on white
 _FONT = "DejaVu Sans"
@@ -112,7 +112,7 @@ def _best_pages(chart: Chart, fonts: tuple[str, ...]) -> list[list[_Row]]:
     """The most comfortable layout among those with the fewest pages."""
     # Eight bars to a line leave no room for words, or for many changes in a bar.
     is_crowded = any(any(bar.words) for bar in chart.bars) or (
-        sum(len(bar.changes) > 2 for bar in chart.bars) > 0.1 * len(chart.bars)
+        sum(len(bar.changes) > 2 for bar in chart.bars) > 0.3 * len(chart.bars)
     )
     layouts = (_Layout(chart, fonts, *one) for one in _LAYOUTS if one[0] == 4 or not is_crowded)
     return min((_paged(list(layout.rows())) for layout in layouts), key=len)
@@ -200,6 +200,8 @@ class _Layout:
                 pen.text(x + offset, top + height + (row + 0.9) * 1.2 * _WORDS, words, _WORDS)
             x += self._bar_width
         pen.line(x, top, 0, height, 0.7)
+        if bars[line.first].missing:
+            pen.text(x + 6, top + height / 2 + 2.5, "pickup", 8, color=_FAINT)
         if line.opens:
             self._repeat_sign(pen, _LEFT, top, 1)
         if line.plays > 1:
