@@ -100,7 +100,7 @@ DATASETS = {
         "McGill Billboard: chroma of chart songs",
         {"chords-billboard": CHROMA},
         890,
-        dict.fromkeys(("chords", "sections"), "most of its songs"),
+        dict.fromkeys(("beats", "chords", "sections"), "most of its songs"),
     ),
     "guitarset": Dataset(
         "GuitarSet: acoustic guitar", {"chords-guitarset": CHORDS, "beats-guitarset": BEATS}, 360
@@ -109,7 +109,7 @@ DATASETS = {
         "RWC Popular: recordings or MIDI",
         {"chords-rwc": CHORDS, "beats-rwc": BEATS, "chords-rwc-midi": RENDERED_CHORDS},
         100,
-        {"chords": "renders of most of its songs", "beats": "renders of its songs"},
+        {"chords": "renders of most of its songs", "beats": "renders of most of its songs"},
     ),
     "winterreise": Dataset(
         "Schubert Winterreise: voice and piano", {"chords-winterreise": CHORDS}, 216
@@ -118,7 +118,7 @@ DATASETS = {
         "POP909 or POP909-CL: piano as MIDI",
         {"chords-pop909": RENDERED_CHORDS, "beats-pop909": RENDERED_BEATS},
         909,
-        {"chords": "renders of most of its songs", "beats": "renders of half of its songs"},
+        {"chords": "renders of most of its songs", "beats": "renders of some of its songs"},
     ),
     "when_in_rome": Dataset(
         "When in Rome: scores with Roman numerals",
@@ -127,7 +127,7 @@ DATASETS = {
     ),
     "ballroom": Dataset("Ballroom: dance music", {"beats-ballroom": BEATS}, 698),
     "gtzan": Dataset(
-        "GTZAN: ten genres", {"beats-gtzan": BEATS}, 1000, {"beats": "98 of its clips"}
+        "GTZAN: ten genres", {"beats-gtzan": BEATS}, 1000, {"beats": "545 of its clips"}
     ),
     "medley_solos_db": Dataset(
         "Medley-solos-DB: eight solo instruments", {"instruments-medley-solos-db": INSTRUMENTS}

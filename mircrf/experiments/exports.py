@@ -69,6 +69,7 @@ def _scores(results: Results) -> Iterator[list[object]]:
 
 def _tracks(results: Results) -> str:
     measures = list(dict.fromkeys(measure for row in results.rows for measure in row.measures))
+    measures.sort(key=lambda measure: measure in results.appended)
     lines = (
         [row.data, row.system, t.id, t.group, t.weight, *(t.scores.get(m, "") for m in measures)]
         for row in results.rows

@@ -96,6 +96,8 @@ class Results:
         The measures that are not percentages, each with the places to show.
     skipped
         By data, the ids of the tracks that could not be used.
+    appended
+        Measures that are newer than the task. Their columns come last, so that no other moves.
     """
 
     task: str
@@ -107,6 +109,7 @@ class Results:
     decimals: Mapping[str, int] = field(default_factory=dict)
     skipped: Mapping[str, Sequence[str]] = field(default_factory=dict)
     figures: Sequence[Figure] = ()
+    appended: Sequence[str] = ()
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         """The columns `p` and `skipped` are left out where they have nothing to say."""
@@ -126,6 +129,8 @@ class Results:
         if any(counts):
             header.append("skipped")
             lines = [[*line, str(count)] for line, count in zip(lines, counts, strict=True)]
+        order = sorted(range(len(header)), key=lambda column: header[column] in self.appended)
+        header, *lines = ([line[column] for column in order] for line in (header, *lines))
         return header, lines
 
     def ours(self, data: str) -> Row | None:

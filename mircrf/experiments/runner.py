@@ -78,6 +78,7 @@ def run_study(study: AnyStudy) -> Results:
         study.decimals,
         {data: ids for findings in found for data, ids in findings.skipped.items()},
         [figure for findings in found for figure in findings.figures],
+        study.appended,
     )
 
 

@@ -204,6 +204,7 @@ class Study(ABC, Generic[Example, Model]):
     metric: ClassVar[type[Metric[Any]] | None] = None  # which also reads other tools' output
     headline: ClassVar[Sequence[str]]  # the measures of the table
     tuned_by: ClassVar[Sequence[str]] = ()  # the measures whose sum chooses `l2`; by default all
+    appended: ClassVar[Sequence[str]] = ()  # those of them whose columns come after all others
     decimals: ClassVar[Mapping[str, int]] = {}  # of the measures that are no percentages
     bounded: ClassVar[Sequence[str]] = ()  # see `Row`
     our_name = "crf"  # of the row of the model that the run trains

@@ -173,7 +173,7 @@ def groove(seed: int) -> Piece:
         (0.08 * (style.meter == 4), _shorter_metre),
     ):
         if style.sound != "clicks" and rng.random() < chance:
-            piece = surprise(piece, style.meter, style.meter * rng.integers(2, bars - 3), rng)
+            piece = surprise(piece, style.meter, style.meter * int(rng.integers(2, bars - 3)), rng)
     straight, played = _swung(style, len(beats) + 8, period, rng)
     return piece.warped(lambda times: np.interp(times, straight, played))
 
@@ -207,7 +207,7 @@ def _stop(piece: Piece, meter: int, start: int, rng: Generator) -> Piece:
 
 
 def _short_bar(piece: Piece, meter: int, start: int, rng: Generator) -> Piece:
-    lost = rng.choice([meter // 2, rng.integers(1, meter)])
+    lost = rng.choice([meter // 2, int(rng.integers(1, meter))])
     return _without_beats(piece, np.arange(start - lost, start))
 
 
@@ -219,7 +219,7 @@ def _without_beats(piece: Piece, lost: np.ndarray) -> Piece:
     kept = ~np.isin(np.arange(len(piece.beats) + 64), lost)
     notes = [note for note in piece.notes if kept[int(note.start + 0.05)]]
     beats = [beat for beat in piece.beats if kept[int(beat.time)]]
-    closed_up = np.cumsum(kept) - kept
+    closed_up: np.ndarray = np.cumsum(kept) - kept
     return Piece(notes, beats=beats).warped(lambda t: np.interp(t, range(len(kept)), closed_up))
 
 

@@ -40,6 +40,14 @@ def test_a_downbeat_between_two_beats_is_a_beat(song):
     np.testing.assert_allclose(beats.times[:20], TIMES[:20], atol=0.03)
 
 
+@pytest.mark.parametrize(("step", "options"), [(1.2, {}), (0.3, {}), (0.3, {"max_bpm": 70})])
+def test_a_few_fixed_beats_set_the_level_of_the_whole_song(song, step, options):
+    beats = mircrf.track_beats(song, fix=TIMES[4] + step * np.arange(5), **options)
+    if not options:
+        assert beats.tempo == pytest.approx(60 / step, abs=0.1)
+    assert set((TIMES[4] + step * np.arange(5)).round(3)) <= set(beats.times)
+
+
 def test_a_whole_fix_comes_back_as_it_is(song):
     times = np.append(0, np.cumsum(np.resize([0.7, 0.8, 0.9], 37))).round(3) + 0.25
     known = list(zip(times.tolist(), np.resize([1, 2, 3, 1, 2], 38).tolist(), strict=True))

@@ -126,7 +126,7 @@ def test_bad_options_are_named(options, message):
 
 @pytest.mark.parametrize(
     ("folder", "beat", "downbeat"),
-    [("beats/gtzan", 0.84, 0.57), ("chords/beatles_excerpts", 0.90, 0.75)],
+    [("beats/gtzan", 0.84, 0.57), ("chords/beatles_excerpts", 0.95, 0.87)],
 )
 def test_accuracy_on_real_recordings(data, folder, beat, downbeat):
     rows = csv.DictReader((data / folder / "index.csv").read_text().splitlines())

@@ -22,7 +22,7 @@ from mircrf.music.score import Bar
 from mircrf.synthesis import grooves
 from mircrf.synthesis.pieces import Piece
 from mircrf.synthesis.rendering import find_sound_font
-from mircrf.synthesis.takes import Take, perform, replay
+from mircrf.synthesis.takes import Take, before_an_audience, perform, replay
 from mircrf.tasks.beats.model import load_model
 from tests.beats.rhythms import RATE, band, clicks, steady
 
@@ -44,7 +44,9 @@ split = { pretrain = 0.4 }
 type = "learned"
 frame_network = { channels = 8, learning_rate = 0.03 }
 bar_network = { channels = 8, learning_rate = 0.03 }
+harmony_network = { channels = 8, learning_rate = 0.03 }
 [[features.rounds]]
+harmony_network = { steps = 30, mix = { songs = 1 } }
 frame_network = { steps = 40, mix = { songs = 1 } }
 bar_network = { steps = 30, mix = { songs = 1 } }
 [[features.rounds]]
@@ -149,6 +151,26 @@ def test_a_replayed_recording_keeps_its_beats():
     times, rng = steady(100, 20), np.random.default_rng(0)
     recording = Take(clicks(times, 20), Piece([], beats=list(map(mircrf.Beat, times))))
     assert all(abs(lag_of_onsets([replay(recording, RATE, rng)])) <= 1 for _ in range(3))
+
+
+def test_an_audience_moves_the_beats_with_the_music_and_is_marked():
+    times, rng = steady(100, 6), np.random.default_rng(0)
+    recording, labels = Take(clicks(times, 6), Piece([], beats=list(map(mircrf.Beat, times)))), []
+    for samples, piece in (before_an_audience(recording, RATE, rng) for _ in range(3)):
+        start = round((piece.beats[0].time - times[0]) * RATE)
+        np.testing.assert_array_equal(samples[start:][: 6 * RATE], recording.samples)
+        marked = sum(one.end - one.start for one in piece.sections)
+        assert marked == pytest.approx(len(samples) / RATE - 6)
+        labels += [one.label for one in piece.sections]
+    assert set(labels) == {"applause", "speech"}
+
+
+def test_grooves_have_short_bars_and_keep_a_steady_beat_through_them():
+    odd = 0
+    for piece in map(grooves.groove, range(20)):
+        assert np.ptp(np.diff(piece.beat_times)) < 1e-6
+        odd += len(set(np.diff(np.flatnonzero(piece.beat_positions == 1)))) > 1
+    assert 2 <= odd <= 10
 
 
 def test_rendered_grooves_sound_on_their_beats():

@@ -137,13 +137,16 @@ def front_end(name):
 
 # Answers and formats
 
+RELEASED_BEATS = "beats frozen/stored/beats-shipped-1.model"
 _ANALYSES = {
     "alignment": lambda model: mircrf.align_score(DEMO, DEMO_SCORE, model=model),
     "beats": lambda model: mircrf.track_beats(DEMO, model=model),
     "chords": lambda model: mircrf.transcribe_chords(DEMO, model=model),
     # The released model is the shipped one without its context.
     "chords-on-beats": lambda _: mircrf.transcribe_chords(
-        DEMO, beats=result("beats"), model=dataclasses.replace(call("chord_model"), context=None)
+        DEMO,
+        beats=result(RELEASED_BEATS),
+        model=dataclasses.replace(call("chord_model"), context=None),
     ),
     "emotion": lambda model: mircrf.track_emotion(DEMO, model=model),
     "harmony": lambda model: mircrf.analyse_harmony(PIECE, model=model),

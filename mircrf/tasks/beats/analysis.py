@@ -38,7 +38,7 @@ def track_beats(
 ) -> Beats:
     """Find the beats, downbeats and tempo of a recording.
 
-    Silence, applause and speech get no beats. If that leaves none, there is a `MircrfWarning`.
+    Silence and applause get no beats. If that leaves none, there is a `MircrfWarning`.
 
     Parameters
     ----------
@@ -120,7 +120,11 @@ class Tracker:
         beats = decoder.decode(self._tempos, self._meter, pins.between(0, duration))
         if not beats:
             cause = "too short to have a tempo" if features.audible.any() else "silent"
-            cause = "not music, it seems" if sounding_spans(features.audible) else cause
+            cause = (
+                "not music, it seems (pin a beat if it is)"
+                if sounding_spans(features.audible)
+                else cause
+            )
             message = f"{name_of(sound)}: {cause}, so it has no beats"
             warnings.warn(message, MircrfWarning, stacklevel=3)
         elif self._time_signature:

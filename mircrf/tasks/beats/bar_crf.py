@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mircrf.crf import ChainCRF, best_path
+from mircrf.errors import InputError
 from mircrf.features.rhythm import RhythmFeatures, frame_of
 from mircrf.nn.trunk import Network, log_softmax
 from mircrf.tasks.beats.networks import (
@@ -21,7 +22,7 @@ _METER_OF, _POSITION_OF = np.array(BAR_STATES).T
 _ROLE_OF = np.array([role_of(*state) for state in BAR_STATES])
 _SUREST_LOGIT = 5
 _COUNT, _NEW_METER, _HALF_BAR, _SHORT_BAR, _SKIP = range(5)
-_USUAL_COSTS = np.array([0, -8, -8, -8, -1000.0])  # where training starts; nothing skips a beat
+_USUAL_COSTS = np.array([0, -8, -8, -8, -60.0])  # where training starts; nothing skips a beat
 
 
 def classic_observations(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
@@ -47,27 +48,45 @@ def opinion(network: Network, inputs: np.ndarray) -> np.ndarray:
 
 
 def fit_bar_crf(
-    observations: Sequence[np.ndarray], positions: Sequence[np.ndarray], *, learned: bool, l2: float
+    songs: Sequence[tuple[np.ndarray, np.ndarray]], *, learned: bool, l2: float
 ) -> ChainCRF:
-    width, moves = observations[0].shape[1], _moves()
+    """On observations and positions. The networks know how usual each metre is."""
+    width, moves = songs[0][0].shape[1], _moves()
     crf = ChainCRF(
         labels=range(len(BAR_STATES)),
         l2=l2,
+        tol=1e-5,
         observation_tying=_learned_tying()[:width] if learned else _classic_tying(width),
-        bias_tying=_METER_OF,
+        bias_tying=-1 if learned else _METER_OF,
         transition_tying=moves - 1,
         start_tying=-1,
         end_tying=-1,
     )
-    states = [[None if state < 0 else state for state in bar_states(p).tolist()] for p in positions]
+    runs = []
+    for rows, positions in songs:
+        states = bar_states(positions)
+        # Annotations break off and skip beats, which no path can follow.
+        breaks = (moves[states[:-1], states[1:]] == _SKIP) | (states[:-1] < 0) | (states[1:] < 0)
+        parts = (np.split(whole, np.flatnonzero(breaks) + 1) for whole in (rows, states))
+        runs += [(x, y) for x, y in zip(*parts, strict=True) if y[0] >= 0]
+    if not runs:
+        raise InputError(f"no training track has bars of {METERS[0]} to {METERS[-1]} beats")
     prior = {"transition": _USUAL_COSTS[moves]}
-    return crf.fit(observations, states, initial_weights=prior, shrink_to_initial=True)
+    return crf.fit(*zip(*runs, strict=True), initial_weights=prior, shrink_to_initial=True)
+
+
+def network_positions(observations: np.ndarray) -> np.ndarray:
+    """Each beat's likeliest, by the networks alone."""
+    return np.asarray(_POSITION_OF[_network_scores(observations).argmax(axis=1)])
+
+
+def _network_scores(observations: np.ndarray) -> np.ndarray:
+    return np.asarray(observations @ (_learned_tying()[: observations.shape[1]] >= 0))
 
 
 def hmm_bars(observations: np.ndarray) -> np.ndarray:
     """The usual decoder, which is not trained: one metre, whole bars, and the networks' word."""
-    trusted = _learned_tying()[: observations.shape[1]] >= 0
-    path, _ = best_path(observations @ trusted, np.where(_moves() == _COUNT, 0, -np.inf))
+    path, _ = best_path(_network_scores(observations), np.where(_moves() == _COUNT, 0, -np.inf))
     return np.asarray(_POSITION_OF[path])
 
 
@@ -110,11 +129,13 @@ def _classic_tying(columns: int) -> np.ndarray:
 
 
 def _learned_tying() -> np.ndarray:
-    """Each output of a network weighs only on the states that it speaks of."""
-    roles = [np.where(role == _ROLE_OF, int(role == DOWNBEAT), -1) for role in ROLES]
-    opinion = np.array([*roles, *(np.where(meter == _METER_OF, 2, -1) for meter in METERS)])
+    """Each output weighs only on the states that it speaks of. The rows are the bar network's,
+    the frame network's, and the harmony network's with a recording and without.
+    """
+    roles = [np.where(role == _ROLE_OF, 0, -1) for role in ROLES]
+    opinion = np.array([*roles, *(np.where(meter == _METER_OF, 1, -1) for meter in METERS)])
     blocks = opinion, np.where(_ROLE_OF == DOWNBEAT, 0, -1)[None], opinion, opinion
-    return np.vstack([np.where(block < 0, -1, block + 3 * n) for n, block in enumerate(blocks)])
+    return np.vstack([np.where(block < 0, -1, block + 2 * n) for n, block in enumerate(blocks)])
 
 
 def _moves() -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +16,7 @@ from mircrf.tasks.beats.model import BeatModel, Observations
 from mircrf.tasks.beats.pins import Pins
 from mircrf.tasks.beats.result import Beats
 from mircrf.tasks.beats.states import PERIODS
-from mircrf.tasks.beats.tempo_crf import allowed_tempos, find_tempos, tempo_observations
+from mircrf.tasks.beats.tempo_crf import allowed_tempos, find_tempos
 
 ALL_TEMPOS = range(len(PERIODS))
 _NO_PINS = Pins()
@@ -25,6 +24,7 @@ _SHORTEST_SOUND = 2 * FRAME_RATE  # that has a tempo
 _LONGEST_REST = 2 * FRAME_RATE  # the beat CRF tracks through shorter silences
 _LONGEST_STOP = 9 * FRAME_RATE  # and these are counted through, if the band comes back in time
 _MARGIN = 2  # frames by which a beat may precede the first sound, or follow the last
+_DOUBTFUL = 0.3  # a confidence
 _IN_TIME, _ON_A_BEAT = 0.15, 0.3  # in beats: how far off a band may come back, and a pin may be
 
 
@@ -40,7 +40,7 @@ class Decoder:
     ) -> None:
         self._model, self.observed = model, Observations(features, model.networks, harmony)
         self._duration = len(features) / FRAME_RATE if duration is None else duration
-        self._tracked = lru_cache(maxsize=4)(self._track)
+        self._tracked: dict[object, tuple[np.ndarray, list[Found]]] = {}
 
     def decode(
         self, tempos: range = ALL_TEMPOS, meter: int | None = None, pins: Pins = _NO_PINS
@@ -49,7 +49,11 @@ class Decoder:
         model, observed = self._model, self.observed
         doubted = observed.features.audible & ~observed.sounding
         is_all_music = doubted.take((pins.times * FRAME_RATE).astype(int), mode="clip").any()
-        allowed, runs = self._tracked(tempos, *map(tuple, pins.whole_beats()), is_all_music)
+        starts, ends = pins.whole_beats()
+        if (key := (tempos, starts.tobytes(), ends.tobytes(), is_all_music)) not in self._tracked:
+            sounding = observed.features.audible if is_all_music else observed.sounding
+            self._tracked[key] = self._track(sounding, tempos, starts, ends)
+        allowed, runs = self._tracked[key]
         beats: list[Beat] = []
         meters, lines = [], []
         for found, own in _shared_out(runs, pins):
@@ -78,18 +82,19 @@ class Decoder:
         )
 
     def _track(
-        self, tempos: range, starts: tuple[float, ...], ends: tuple[float, ...], is_all_music: bool
+        self, sounding: np.ndarray, tempos: range, starts: np.ndarray, ends: np.ndarray
     ) -> tuple[np.ndarray, list[Found]]:
-        """The tempos allowed at each step, and each unbroken run of beats."""
+        """The tempos allowed at each step, and each unbroken run of beats.
+
+        `starts` and `ends` are those of the pinned beats.
+        """
         model, observed = self._model, self.observed
-        sounding = observed.features.audible if is_all_music else observed.sounding
         spans, searched = sounding_spans(sounding), np.isin(ALL_TEMPOS, tempos)
         steps = -(-len(observed.features) // STEP)
         allowed = np.tile(searched, (steps, 1))
         if model.tempos and spans:
-            pinned = allowed_tempos(np.array(starts), np.array(ends), steps)
-            sequence = tempo_observations(observed.evidence, sounding)
-            allowed = find_tempos(model.tempos, sequence, searched, pinned)
+            pinned = allowed_tempos(starts, ends, steps)
+            allowed = find_tempos(model.tempos, observed.evidence, sounding, searched, pinned)
         runs: list[Found] = []
         for span in spans:
             found = observed.refined(find_beats(model.beats, observed.evidence, span, allowed))
@@ -97,13 +102,14 @@ class Decoder:
                 continue
             rests = model.tempos and runs and _counted_rests(runs[-1], found, sounding)
             runs.append(Found.join(runs.pop(), rests, found) if rests else found)
-        return allowed, runs
+        return allowed, list(map(_without_loose_ends, runs)) if model.tempos else runs
 
     def _around(self, found: Found, pins: Pins, allowed: np.ndarray) -> Found:
         """A pin takes the place of the beat that it is on. From any other, tracking starts anew."""
         if not len(pins.times):
             return found
-        period, last = float(np.median(np.diff(found.frames))), found.frames[-1] + 1
+        period = float(np.median(np.diff(found.frames)))
+        last = min(found.frames[-1] + 1, len(self.observed.features))
         pinned, (starts, _) = frame_of(pins.times), pins.whole_beats()
         parts = [found.between(-np.inf, pinned[0] - period / 2)]
         for time, (pin, stop) in zip(pins.times, pairwise([*pinned, np.inf]), strict=True):
@@ -137,14 +143,21 @@ def _counted_rests(before: Found, after: Found, sounding: np.ndarray) -> Found |
     old, new = (np.median(np.diff(f)) for f in (before.frames[-12:], after.frames[:12]))
     first, last = before.frames[-1], after.frames[0]
     beats = (last - first) / ((old + new) / 2)
-    silences = np.diff(
-        [first, *(int(first) + np.flatnonzero(sounding[int(first) : int(last)])), last]
-    )
+    silences = np.diff(np.flatnonzero(np.r_[True, sounding[int(first) : int(last)], True]))
     in_time = abs(np.log(old / new)) < 0.05 and abs(beats - round(beats)) < _IN_TIME
     if not in_time or silences.max() > _LONGEST_STOP:
         return None
     frames = np.linspace(first, last, round(beats) + 1)[1:-1]
     return Found(frames, np.zeros(len(frames)))
+
+
+def _without_loose_ends(run: Found) -> Found:
+    """The pulse would go on for a beat or two while the last chord rings, with nothing struck."""
+    sure = np.flatnonzero(run.confidences >= _DOUBTFUL)
+    if len(sure) < 2:
+        return run
+    kept = slice(min(sure[0], 2), max(sure[-1] + 1, len(run.frames) - 2))
+    return Found(run.frames[kept], run.confidences[kept])
 
 
 def _shared_out(runs: list[Found], pins: Pins) -> Iterator[tuple[Found, Pins]]:

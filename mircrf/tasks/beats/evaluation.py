@@ -85,6 +85,10 @@ class BeatMetric(Metric[Sequence[Beat]]):
     def score(self, reference: Sequence[Beat], estimate: Sequence[Beat]) -> Scores:
         return score_beats(reference, estimate)
 
+    def mean(self, tracks: Sequence[Scores]) -> Scores:
+        means = super().mean(tracks)
+        return {name: means[name] for name in MEASURES if name in means}
+
     def compare(self, truth: Path, guess: Path) -> Scores:
         if not (reference := self.read(truth)):
             after = f" after {self._skip:g} s" if self._skip else ""

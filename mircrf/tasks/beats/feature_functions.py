@@ -12,6 +12,7 @@ from mircrf.tasks.beats.states import PERIODS
 
 _WINDOW, STEP = 512, 25  # frames over which periodicity is measured, and between measurements
 _LAG_SPREAD = np.linspace(0.975, 1.025, 5)  # the width of one tempo
+_PEAK_WIDTH = 8  # frames, within which a beat correlates with itself
 _USUAL_PERIOD = FRAME_RATE / 2
 
 
@@ -21,7 +22,7 @@ class Evidence(NamedTuple):
     accents: np.ndarray  # (frames, features)
     tempos: np.ndarray  # (frames / STEP, features, len(PERIODS))
     steadiness: np.ndarray  # (frames / STEP,)
-    correlation: np.ndarray  # (frames / STEP, lags), from which the tempo CRF takes more
+    levels: np.ndarray  # like `tempos`, for the tempo CRF
 
     def observations(self, first: int, stop: int) -> np.ndarray:
         """A row for each frame from `first` to `stop`; steadiness is the last column."""
@@ -43,9 +44,9 @@ def classic_evidence(features: RhythmFeatures) -> Evidence:
     nearby = _standardised(running_peak(strength, 1)[:, None])
     accents = np.hstack([np.arcsinh(_standardised(curves)), nearby / 2, _standardised(changes) / 2])
     whole, low = _autocorrelation(strength), _autocorrelation(bass)
-    tempos = [periodicity(whole, multiple) for multiple in (1 / 4, 1 / 3, 1 / 2, 1, 2, 3, 4)]
-    tempos += [periodicity(low, multiple) for multiple in (1 / 2, 1, 2)]
-    return _evidence(accents, tempos, whole)
+    tempos = [_periodicity(whole, multiple) for multiple in (1 / 4, 1 / 3, 1 / 2, 1, 2, 3, 4)]
+    tempos += [_periodicity(low, multiple) for multiple in (1 / 2, 1, 2)]
+    return _evidence(accents, tempos, tempos, whole)
 
 
 def learned_evidence(heard: Activations) -> Evidence:
@@ -55,15 +56,24 @@ def learned_evidence(heard: Activations) -> Evidence:
     accents = np.column_stack([logit / 3, 2 * probability, 2 * running_peak(probability, 2)])
     correlation = _autocorrelation(probability)
     tempo = moving_mean(np.exp(heard.tempo), 2 * STEP)[::STEP] @ tempo_shares(PERIODS).T
-    tempos = [np.log(tempo + 0.01) / 4, *(periodicity(correlation, m) for m in (1 / 2, 1, 2))]
-    return _evidence(accents, tempos, correlation)
+    belief = np.log(tempo + 0.01) / 4
+    half, one, two = (_periodicity(correlation, multiple) for multiple in (1 / 2, 1, 2))
+    # The network's beats vote too: for the tempo at which they recur, with none in between.
+    sooner = np.maximum.accumulate(correlation[:, _PEAK_WIDTH:].clip(0), axis=1)
+    votes = (tempo + np.maximum(one - sooner[:, (0.8 * PERIODS).astype(int) - _PEAK_WIDTH], 0)) / 2
+    # Whatever is periodic at one tempo is so at half of it. Measured at one lag for both, that
+    # says which tempos fit, and leaves the level to the votes.
+    one_lag = _periodicity(correlation, 2 ** np.ceil(np.log2(FRAME_RATE / PERIODS))[:, None])
+    return _evidence(accents, [belief, half, one, two], [votes, one_lag], correlation)
 
 
-def _evidence(accents: np.ndarray, tempos: list[np.ndarray], correlation: np.ndarray) -> Evidence:
+def _evidence(
+    accents: np.ndarray, tempos: list[np.ndarray], levels: list[np.ndarray], correlation: np.ndarray
+) -> Evidence:
     octaves = np.broadcast_to(np.log2(PERIODS / _USUAL_PERIOD), tempos[0].shape)
+    for_beats, for_levels = (np.stack([*one, octaves, octaves**2], 1) for one in (tempos, levels))
     steadiness = correlation[:, FRAME_RATE // 2 : 3 * FRAME_RATE].max(axis=1)
-    stacked = np.stack([*tempos, octaves, octaves**2], axis=1)
-    return Evidence(accents, stacked, 3 * (steadiness - 0.5), correlation)
+    return Evidence(accents, for_beats, 3 * (steadiness - 0.5), for_levels)
 
 
 def _standardised(curves: np.ndarray) -> np.ndarray:
@@ -82,7 +92,7 @@ def _autocorrelation(curve: np.ndarray) -> np.ndarray:
     return np.asarray(sums / (sums[:, :1] + 1e-9))
 
 
-def periodicity(correlation: np.ndarray, multiple: float) -> np.ndarray:
+def _periodicity(correlation: np.ndarray, multiple: float | np.ndarray) -> np.ndarray:
     """(frames / STEP, tempos): the best correlation near a `multiple` of each period."""
     below, fraction = np.divmod(multiple * PERIODS[:, None] * _LAG_SPREAD, 1)
     before, after = (correlation[:, below.astype(int) + step] for step in (0, 1))

@@ -26,6 +26,7 @@ from mircrf.tasks.beats.networks import (
 from mircrf.tasks.beats.states import BAR_STATES, PERIODS
 
 SHIPPED_MODEL = Path(__file__).with_name("beats.model")
+_BLUR = FRAME_RATE // 10  # frames by which the edge of a sound is uncertain
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,14 @@ class Observations:
         if self.activations is None:
             return self.features.audible
         is_music = moving_mean(np.tanh(self.activations.music / 2), FRAME_RATE) > 0
-        return np.asarray(self.features.audible & running_peak(is_music, FRAME_RATE // 10))
+        audible = running_peak(self.features.audible, _BLUR)
+        sounding = audible & running_peak(is_music, _BLUR)
+        # Applause that dies away just before the music may pass for music.
+        doubted = np.pad(audible & ~sounding, 1)
+        for first, stop in np.flatnonzero(np.diff(np.pad(sounding, 1))).reshape(-1, 2):
+            if stop - first < 2 * FRAME_RATE and (doubted[first] or doubted[stop + 1]):
+                sounding[first:stop] = False
+        return np.asarray(sounding & self.features.audible)
 
     @cached_property
     def evidence(self) -> Evidence:

@@ -21,10 +21,12 @@ from mircrf.features.rhythm import (
     means_between,
     moving_mean,
 )
+from mircrf.features.timbre import running_peak
 from mircrf.nn.trunk import Level, Network, Trunk, log_softmax
 from mircrf.tasks.beats.states import METERS, PERIODS, ROLES
 
 TEMPO_CLASSES = 20
+_SILENT_LOGIT = -3
 FRAME_TRUNK = Trunk(
     inputs=2 * BANDS + OCTAVES + 2 * len(CHANGE_SPANS),
     outputs=3 + TEMPO_CLASSES,
@@ -74,9 +76,17 @@ def tempo_shares(periods: np.ndarray) -> np.ndarray:
 
 def activations(network: Network, features: RhythmFeatures) -> Activations:
     logits = network(features, frame_inputs)
-    beat, downbeat, tempo, music = np.split(logits, [1, 2, 2 + TEMPO_CLASSES], axis=1)
-    music = music[:, 0] if music.size else np.ones(len(logits), np.float32)
-    return Activations(beat[:, 0], downbeat[:, 0], log_softmax(tempo), music)
+    if network.trunk.outputs < FRAME_TRUNK.outputs:  # from before format 3
+        return Activations(
+            logits[:, 0], logits[:, 1], log_softmax(logits[:, 2:]), np.ones(len(logits))
+        )
+    # Pooling makes the outputs depend on where the first frame falls, so two ways are averaged.
+    if len(features) > (shift := network.trunk.stride // 2):
+        logits[shift:] = (logits[shift:] + network(features[shift:], frame_inputs)) / 2
+    # Having learned to count through stops, it would also fill the gaps of a slow metronome.
+    ceiling = np.where(running_peak(features.audible, 2), np.inf, _SILENT_LOGIT)
+    beat = np.minimum(logits[:, 0], ceiling, dtype=np.float32)
+    return Activations(beat, logits[:, 1], log_softmax(logits[:, 2:-1]), logits[:, -1])
 
 
 def bar_inputs(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:

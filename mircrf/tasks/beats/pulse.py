@@ -10,7 +10,7 @@ from mircrf.features.rhythm import RhythmFeatures, frame_of
 from mircrf.tasks.beats.networks import broad_bands
 
 _FEWEST_BEATS = 8  # at one tempo
-_LONGEST_SPAN = 64  # beats over which a tempo is measured
+_SPANS, _SLIP = (4, 16, 64), 0.25  # beats over which a tempo is measured, and may be missed
 _NOTICEABLE = 0.025  # a change of tempo, as a log ratio
 _PARTS = 12  # of a beat
 
@@ -46,9 +46,15 @@ def _best_division(values: np.ndarray, cost: float) -> list[int]:
 
 
 def _tempo(times: np.ndarray) -> float:
-    """Long spans are far finer than a frame, and their median ignores a stumble."""
-    span = min(len(times) // 2, _LONGEST_SPAN)
-    return round(60 * span / float(np.median(times[span:] - times[:-span])), 2)
+    """Measured over ever longer spans, which are far finer than a frame, but for those in which
+    the beats slip.
+    """
+    period = np.median(np.diff(times))
+    for span in np.minimum(_SPANS, len(times) // 2):
+        seconds = times[span:] - times[:-span]
+        if (steady := np.abs(seconds / period - span) < _SLIP).any():
+            period = np.median(seconds[steady]) / span
+    return round(60 / float(period), 2)
 
 
 def prevailing_tempo(stretches: list[Stretch]) -> float:
@@ -77,4 +83,4 @@ def time_signature(meter: int, times: np.ndarray, features: RhythmFeatures) -> s
     is_triple = min(first, second) > max(1.5 * half, 0.08 * profile.max()) and first > second / 4
     if is_triple and meter <= 4:
         return f"{3 * meter}/8"
-    return "6/8" if meter == 6 else f"{meter}/4"
+    return f"{meter}/4"

@@ -62,7 +62,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Round:
-    """The networks go on from those of the round before, which label any unlabelled audio. The
+    """The networks go on from the round before, whose model labels any unlabelled audio. The
     CRFs are then fitted on the `train` shares.
     """
 
@@ -70,7 +70,7 @@ class Round:
     bar_network: Schedule
     harmony_network: Schedule | None = None  # finds bars in what the chord model hears
     use_train: bool = False  # the networks get the `train` shares too, and the CRFs stay
-    refit_l2: float = 0.0  # but refit the beat CRF, under this pull towards the weights of an HMM
+    refit_l2: float = 0.0  # fit the beat CRF even so, under this pull towards the weights of an HMM
 
 
 @dataclass(frozen=True)

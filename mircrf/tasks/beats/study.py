@@ -4,8 +4,8 @@ import logging
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, replace
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import groupby
@@ -34,7 +34,7 @@ from mircrf.tasks.beats.examples import Takes
 from mircrf.tasks.beats.model import BeatModel, Networks
 from mircrf.tasks.beats.settings import Recipe, Source
 from mircrf.tasks.beats.states import BAR_STATES
-from mircrf.tasks.beats.training import Example, refitted, train_model
+from mircrf.tasks.beats.training import Example, train_model
 
 _CONFIDENCE_BOUNDS = (0.25, 0.5, 0.75)
 _TRUSTED_SHARE = 0.85  # of the model's own labels, the surest
@@ -46,7 +46,7 @@ logger = logging.getLogger("mircrf")
 
 class BeatStudy(Study[Example, BeatModel]):
     model_type, recipe_type, metric = BeatModel, Recipe, BeatMetric
-    headline, tuned_by = MEASURES, MEASURES[:1]
+    headline, tuned_by, appended = MEASURES, MEASURES[:1], MEASURES[-2:]
 
     @property
     def default_l2(self) -> float:
@@ -86,19 +86,24 @@ class BeatStudy(Study[Example, BeatModel]):
         examples = self.run.held(self.case(track).example for track in tracks)
         if not self.has_networks:
             return train_model(examples, None, trainer, self.run.seed)
-        rounds, networks = self.recipe.features.rounds, list[Networks]()
-        for index in range(len(rounds)):
-            logger.info("round %d of %d", index + 1, len(rounds))
-            networks.append(self._networks(training, index, networks[-1] if index else None))
-        unaware = [own for own, item in zip(networks, rounds, strict=True) if not item.use_train]
-        model = train_model(examples, unaware[-1], trainer, self.run.seed)
-        for own, item in zip(networks, rounds, strict=True):
-            if item.refit_l2:
-                settings = replace(trainer, l2=item.refit_l2)
-                model = refitted(replace(model, networks=own), examples, settings, self.run.seed)
-        return replace(model, networks=networks[-1])
+        model: BeatModel | None = None
+        for index, item in enumerate(self.recipe.features.rounds):
+            logger.info("round %d of %d", index + 1, len(self.recipe.features.rounds))
+            networks = self._networks(training, index, model)
+            if model and item.use_train and not item.refit_l2:
+                model = replace(model, networks=networks)
+                continue
+            own, near_hmm = replace(trainer, l2=item.refit_l2 or trainer.l2), item.refit_l2 > 0
+            fit = partial(train_model, examples, networks, own, self.run.seed, near_hmm=near_hmm)
+            data = [self.takes(track).key for track in tracks]
+            key = "beat CRFs", encode(networks), data, own, near_hmm, self.run.seed
+            fitted = cached_part(BeatModel, self.run.cache, key, fit)
+            keeps_others = model if item.use_train else None
+            model = replace(keeps_others or fitted, beats=fitted.beats, networks=networks)
+        assert model is not None
+        return model
 
-    def _networks(self, training: BeatTraining, index: int, before: Networks | None) -> Networks:
+    def _networks(self, training: BeatTraining, index: int, before: BeatModel | None) -> Networks:
         """One round's training of all, which share the examples that had to be labelled."""
         item = self.recipe.features.rounds[index]
         shares = ("pretrain", "train") if item.use_train else ("pretrain",)
@@ -121,7 +126,7 @@ class BeatStudy(Study[Example, BeatModel]):
                 rng = np.random.default_rng(seed)
                 return fit(examples, schedule.mix, settings, schedule.steps, rng, start)
 
-            start, key = before and getattr(before, which), f"{which}_network"
+            start, key = before and getattr(before.networks, which), f"{which}_network"
             schedule, settings = getattr(item, key), getattr(self.recipe.features, key)
             if schedule is None:
                 return start
@@ -226,15 +231,16 @@ class BeatStudy(Study[Example, BeatModel]):
 STUDY = BeatStudy
 
 
-def _model_labelled(networks: Networks, examples: Sequence[Example]) -> list[Example]:
-    """The examples that the networks are surest of, with the beats and bars of their HMM."""
+def _model_labelled(model: BeatModel, examples: Sequence[Example]) -> list[Example]:
+    """The examples that the model is surest of, with its beats, and its bars if regular."""
     logger.info("labelling %d recordings", len(examples))
     ranked = []
     for example in examples:
-        if beats := baselines.hmm(networks, example):
-            times, positions, confidences = np.transpose([astuple(beat) for beat in beats])
-            labelled = replace(example, times=times, positions=positions.astype(int))
-            ranked.append((confidences.mean(), labelled))
+        if beats := Decoder(model, example.features, example.harmony).decode():
+            positions = np.array([beat.position for beat in beats])
+            is_regular = (positions[1:] == positions[:-1] % (beats.meter or 1) + 1).all()
+            labelled = replace(example, times=beats.times, positions=positions * is_regular)
+            ranked.append((np.mean([beat.confidence or 0 for beat in beats]), labelled))
     ranked.sort(key=lambda pair: -pair[0])
     return [example for _, example in ranked[: round(_TRUSTED_SHARE * len(ranked))]]
 
@@ -246,7 +252,7 @@ def _meter(beats: Sequence[Beat]) -> int:
 
 
 def _with_genres(rows: Sequence[Row]) -> Iterator[Row]:
-    """The rows of one set, then librosa and the CRF on each genre."""
+    """The rows of one set, then the CRF and any librosa on each genre."""
     yield from rows
     genres = sorted({track.details["genre"] for track in rows[-1].tracks} - {""})
     for genre in genres if len(genres) > 1 else ():

@@ -2,20 +2,21 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from mircrf.crf import SparseChainCRF
+from mircrf.crf import ChainCRF, SparseChainCRF
 from mircrf.errors import InputError
 from mircrf.features.rhythm import FRAME_RATE, RhythmFeatures, frame_of
 from mircrf.tasks.beats import beat_graph as graph
-from mircrf.tasks.beats.bar_crf import fit_bar_crf
+from mircrf.tasks.beats.bar_crf import fit_bar_crf, network_positions
 from mircrf.tasks.beats.beat_crf import hmm_weights, unfitted_crf
 from mircrf.tasks.beats.model import BeatModel, Networks, Observations
-from mircrf.tasks.beats.tempo_crf import fit_tempo_crf, tempo_observations
+from mircrf.tasks.beats.tempo_crf import allowed_tempos, fit_tempo_crf, tempo_observations
 
 _FEWEST_BEATS = 5
+_AGREEMENT = 0.5
 logger = logging.getLogger("mircrf")
 
 
@@ -42,6 +43,7 @@ class Example:
 
 
 Heard = tuple[Observations, Example]
+Pair = tuple[np.ndarray, np.ndarray]  # a sequence and its labels
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class TrainerSettings:
 
     l2: float = 0.1  # the penalty of the beat CRF
     bar_l2: float = 1.0  # of the bar CRF
-    tempo_l2: float = 1.0  # of the tempo CRF
+    tempo_l2: float = 5.0  # of the tempo CRF
     max_iter: int = 100  # of the beat CRF's L-BFGS
     tol: float = 0.02  # it stops when ten iterations gain less than this share
     excerpt_seconds: float = 6.0  # the length of that excerpt
@@ -61,40 +63,55 @@ class TrainerSettings:
 
 
 def train_model(
-    examples: Sequence[Example], networks: Networks | None, settings: TrainerSettings, seed: int
+    examples: Sequence[Example],
+    networks: Networks | None,
+    settings: TrainerSettings,
+    seed: int,
+    *,
+    near_hmm: bool = False,
 ) -> BeatModel:
-    """The CRFs learn how far to trust the networks, so these should not know `examples`."""
-    every = _observed(examples, networks)
+    """The CRFs learn how far to trust the networks, so it matters whether they know `examples`.
+
+    With `near_hmm`, the beat CRF's penalty pulls towards `hmm_weights` and not towards zero.
+    """
+    usable = (example for example in examples if len(example.times) >= 2)
+    every = [(Observations(e.features, networks, e.harmony), e) for e in usable]
     heard = [(observed, example) for observed, example in every if len(example.features)]
     if not any(example.has_bars for _, example in heard):
         raise InputError("no training recording gives its beats a position in the bar")
-    barred = [(observed, example) for observed, example in every if example.has_bars]
-    bars = fit_bar_crf(
-        [observed.at_beats(example.times) for observed, example in barred],
-        [example.positions for _, example in barred],
-        learned=networks is not None,
-        l2=settings.bar_l2,
-    )
-    tempos = fit_tempo_crf(
-        [tempo_observations(observed.evidence, observed.sounding) for observed, _ in heard],
-        [example.times for _, example in heard],
-        settings.tempo_l2,
-    )
-    beats = _fit_beat_crf(heard, settings, seed, near_hmm=False)
+    bars = _fit_bar_crf(every, settings.bar_l2, learned=networks is not None)
+    tempos = _fit_tempo_crf(heard, settings.tempo_l2, learned=networks is not None)
+    beats = _fit_beat_crf(heard, settings, seed, near_hmm=near_hmm)
     return BeatModel(beats, bars, networks, tempos=tempos)
 
 
-def refitted(
-    model: BeatModel, examples: Sequence[Example], settings: TrainerSettings, seed: int
-) -> BeatModel:
-    """With a new beat CRF, whose penalty pulls towards `hmm_weights` and not towards zero."""
-    heard = _observed([example for example in examples if len(example.features)], model.networks)
-    return replace(model, beats=_fit_beat_crf(heard, settings, seed, near_hmm=True))
+def _fit_bar_crf(heard: Sequence[Heard], l2: float, *, learned: bool) -> ChainCRF:
+    pairs = [(observed.at_beats(e.times), e.positions) for observed, e in heard if e.has_bars]
+    if learned:
+        pairs = _credible(pairs, [np.mean(network_positions(x) == y) for x, y in pairs])
+    return fit_bar_crf(pairs, learned=learned, l2=l2)
 
 
-def _observed(examples: Sequence[Example], networks: Networks | None) -> list[Heard]:
-    usable = (example for example in examples if len(example.times) >= 2)
-    return [(Observations(e.features, networks, e.harmony), e) for e in usable]
+def _fit_tempo_crf(heard: Sequence[Heard], l2: float, *, learned: bool) -> ChainCRF:
+    pairs, agreements = [], []
+    for observed, example in heard:
+        sequence = tempo_observations(observed.evidence, observed.sounding)
+        allowed = allowed_tempos(example.times[:-1], example.times[1:], len(sequence))
+        believed = observed.evidence.levels[:, 0].argmax(axis=1)
+        pairs.append((sequence, allowed))
+        agreements.append(allowed[np.arange(len(allowed)), believed].mean())
+    pairs = _credible(pairs, agreements) if learned else pairs
+    return fit_tempo_crf(pairs, l2)
+
+
+def _credible(pairs: list[Pair], agreements: Sequence[float]) -> list[Pair]:
+    """Without the few tracks whose labels the networks mostly disagree with.
+
+    One that is annotated at another level, or from another beat, is wrong at every step. No CRF
+    can mend that, but a handful would teach it to believe nothing that it hears.
+    """
+    least = min(_AGREEMENT, np.quantile(agreements, 0.25))
+    return [pair for pair, agreement in zip(pairs, agreements, strict=True) if agreement >= least]
 
 
 def _fit_beat_crf(
