@@ -75,7 +75,7 @@ def find_tempos(
 
     Where the music is unsteady, they may stray further.
     """
-    sequence, is_pinned = tempo_observations(evidence, sounding), ~pinned.all(axis=1)
+    sequence, is_pinned = tempo_observations(evidence, sounding), np.asarray(~pinned.all(axis=1))
     [path] = crf.predict([sequence], [np.where(is_pinned[:, None], pinned, searched)])
     period = _at_one_level(path, np.where(is_pinned, _SONG_STEPS, sounding[::STEP]))
     period[is_pinned] = _LOG_PERIODS[path[is_pinned]]
