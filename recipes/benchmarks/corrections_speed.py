@@ -21,7 +21,7 @@ from mircrf.player.page import page_record
 
 
 def corrections(song, turn):
-    """Other ones in each turn, since the answer to the very same pins is remembered."""
+    """Other ones in each turn, since the answer to the same pins, or tempo, is remembered."""
     times = song._bars[len(song._bars) // 3 + turn].times
     tonic = "CDEFGAB"[turn % 7]
     return {
@@ -29,7 +29,7 @@ def corrections(song, turn):
         "section": {"sections": [(times[0], times[0] + 8 * (times[-1] - times[0]), "Bridge")]},
         "key": {"key": f"{tonic} minor"},
         "downbeat": {"downbeats": [times[1]]},
-        "tempo": {"bpm": song.tempo * (2 if song.tempo < 100 else 0.5) + turn / 10},
+        "tempo": {"bpm": song.tempo * (2 if song.tempo < 100 else 0.5) * 1.05**turn},
     }
 
 

@@ -7,6 +7,7 @@ where a label earns credit for each of its root, triad, quality and inversion th
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -86,7 +87,7 @@ def decode(
 
     `probabilities` is (frames, len(states)), and `change` each frame's log odds of a new chord.
     """
-    credit = probabilities @ _credit(states)
+    credit = probabilities @ _credit(tuple(states.tolist()))
     cost = _CHANGE_COST * np.logaddexp(0, -change)
     if grid is None:
         path = _smoothest(credit, cost)
@@ -125,7 +126,8 @@ def snap_to_attacks(segments: list[Segment], attacks: np.ndarray) -> list[Segmen
     return [replace(item, start=start, end=end) for item, (start, end) in spans if end > start]
 
 
-def _credit(states: np.ndarray) -> np.ndarray:
+@cache
+def _credit(states: tuple[int, ...]) -> np.ndarray:
     """(true state, chosen state)."""
     credit = np.zeros((len(states), len(states)), np.float32)
     for weight, aspect in _ASPECTS:
