@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from mircrf.io.chord_kinds import KINDS, block_chord, degrees_of, harte_label, nearest_kind
 from mircrf.io.formats import Format, Result
-from mircrf.io.scores.symbols import KINDS, block_chord, degrees_of, harte_label, nearest_kind
 from mircrf.io.sheets import chordpro, plain_text, printable
 from mircrf.music.chart import Chart, ChartBar, steady_runs
 from mircrf.music.chord import parse_harte

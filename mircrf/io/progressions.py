@@ -7,11 +7,11 @@ from itertools import accumulate
 import numpy as np
 
 from mircrf.errors import InputError
+from mircrf.io.chord_kinds import warn_of_unknown_symbols
 from mircrf.io.documents import is_json
 from mircrf.io.files import read_bounded
 from mircrf.io.scores import parse_score, score_format
 from mircrf.io.scores.musicxml import MAX_SCORE_BYTES
-from mircrf.io.scores.symbols import warn_of_unknown_symbols
 from mircrf.io.segments import parse_chords
 from mircrf.io.text import decode_text
 from mircrf.music.chord import Chord, parse_harte

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import pairwise, product
 
-from mircrf.io.scores.symbols import degrees_of
+from mircrf.io.chord_kinds import degrees_of
 from mircrf.music.chart import Shape
 from mircrf.music.chord import Chord, degree_semitones, parse_harte
 

@@ -8,6 +8,7 @@ from itertools import zip_longest
 from math import prod
 
 from mircrf.errors import InputError, MircrfWarning
+from mircrf.io.chord_kinds import typed_symbol
 from mircrf.io.scores.assembly import (
     TOLERANCE,
     WrittenBar,
@@ -19,7 +20,6 @@ from mircrf.io.scores.assembly import (
     signs_in_words,
     tremolo,
 )
-from mircrf.io.scores.symbols import typed_symbol
 from mircrf.music.score import Score, Sign
 from mircrf.music.spelling import fifths_of
 

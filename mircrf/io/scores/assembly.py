@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise, zip_longest
 
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.io.scores.symbols import with_symbols_played
+from mircrf.io.chord_kinds import with_symbols_played
 from mircrf.music.score import Bar, ChordSymbol, Score, ScoreNote, Sign
 from mircrf.music.spelling import fifths_of
 

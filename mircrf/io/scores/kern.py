@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from mircrf.errors import InputError
+from mircrf.io.chord_kinds import KINDS, harte_label, typed_symbol
 from mircrf.io.scores.assembly import (
     WrittenBar,
     WrittenNote,
@@ -13,7 +14,6 @@ from mircrf.io.scores.assembly import (
     pad_bars,
     signs_in_words,
 )
-from mircrf.io.scores.symbols import KINDS, harte_label, typed_symbol
 from mircrf.music.chord_symbol import to_symbol
 from mircrf.music.score import Score, Sign
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
 
 from mircrf.errors import InputError
+from mircrf.io.chord_kinds import typed_symbol
 from mircrf.io.scores.assembly import (
     WrittenBar,
     WrittenNote,
@@ -18,7 +19,6 @@ from mircrf.io.scores.assembly import (
     signs_in_words,
     tremolo,
 )
-from mircrf.io.scores.symbols import typed_symbol
 from mircrf.music.score import Score, Sign
 
 _ID = "{http://www.w3.org/XML/1998/namespace}id"

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from mircrf.errors import InputError
+from mircrf.io.chord_kinds import KINDS, harte_label, typed_symbol
 from mircrf.io.scores.assembly import (
     TOLERANCE,
     WrittenBar,
@@ -20,7 +21,6 @@ from mircrf.io.scores.assembly import (
     signs_in_words,
     tremolo,
 )
-from mircrf.io.scores.symbols import KINDS, harte_label, typed_symbol
 from mircrf.io.text import decode_text
 from mircrf.music.chord import NO_CHORD
 from mircrf.music.chord_symbol import to_symbol

@@ -10,7 +10,7 @@ import numpy as np
 
 from mircrf.crf import SearchGraph
 from mircrf.features.semitones import FRAME_RATE
-from mircrf.io.scores.symbols import SYMBOL_PART
+from mircrf.io.chord_kinds import SYMBOL_PART
 from mircrf.music.score import Score
 from mircrf.nn.note_network import Activations
 from mircrf.tasks.alignment.route import Route

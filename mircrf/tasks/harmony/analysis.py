@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
+from mircrf.io.chord_kinds import SYMBOL_PART, with_symbols_played
 from mircrf.io.files import read_bounded
 from mircrf.io.scores import parse_score
 from mircrf.io.scores.musicxml import MAX_SCORE_BYTES
-from mircrf.io.scores.symbols import SYMBOL_PART, with_symbols_played
 from mircrf.music.chord import parse_harte
 from mircrf.music.key import Key
 from mircrf.music.passage import Passage
