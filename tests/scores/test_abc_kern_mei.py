@@ -147,6 +147,14 @@ def test_abc_takes_the_file_header_and_the_voices_of_the_tune_header():
         ("**kern\t**kern\n4c\t2e\n4d\t4f\n", "do not add up"),
         ("**kern\n4c\nd\n", "'d' lacks a duration"),
         ("**kern\n4c\n*-\n**kern\n4d\n*-", "more pieces"),
+        ("**kern\n4c\n=2\n4c]\n", "bar 2: a tie lacks its start or its end"),
+        ("**kern\n[4c\n4c\n", "a tie lacks"),
+        ("**kern\n[1c\n=\n1d\n=\n1d\n=\n1c]\n", "a tie lacks"),
+        ("**kern\n*^\n*S/sic\t*S/ossia\n4c\t4d\n", "an ossia"),
+        ("**kern\n*Trd1c2\n4c\n", r"\*Trd1c2 sound as written"),
+        (mei(2 * mei_note("c"), after='<tie tstamp="1" tstamp2="0m+2"/>'), "<tie> that names no"),
+        (mei(f"<tuplet><tuplet>{mei_note('c')}</tuplet></tuplet>"), "tuplet within a tuplet"),
+        (mei(mei_note("c", 1, **{"dur.ges": 2})), "dur.ges"),
         (mei("<mRpt2/>" + mei_note("c")), "<mRpt2> is not understood"),
         (mei(mei_note("c", accid="sd")), "accidental 'sd'"),
         (mei(mei_note("c"), after='<octave dis="8" tstamp="1"/>'), "<octave>"),
@@ -185,6 +193,57 @@ def test_bad_text_gets_a_reason(text, cause):
 )
 def test_kern_notes(lines, expected):
     assert onsets(lines.replace("|", "\n").replace(",", "\t")) == expected
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("**kern,**kern|[2c,2r|2r,2c_|=,=|4c],4r", [(0, 60, 5)]),
+        ("**kern|[8c|[8e|[4g|2c] 2e] 2g]", [(0, 60, 4), (0.5, 64, 3.5), (1, 67, 3)]),
+        ("**kern,**kern|[4c,[4c|4c],2c]", [(0, 60, 2), (0, 60, 3)]),
+    ],
+)
+def test_kern_ties_cross_staves_and_gaps(lines, expected):
+    assert notes_of(lines.replace("|", "\n").replace(",", "\t")) == expected
+
+
+def test_kern_makes_two_exchanges_at_once():
+    lines = "**kern,**text,**kern,**text|*x,*x,*x,*x|a,4c,b,4e"
+    assert onsets(lines.replace("|", "\n").replace(",", "\t")) == "0:60 0:64"
+
+
+def test_kern_takes_a_repeat_sign_from_any_spine():
+    assert jumps(parse("**dynam\t**kern\np\t1c\n=2\t=2:|!\n.\t1d\n")) == {(0, 0)}
+
+
+def two_staves(upper, lower):
+    return mei(upper, after=f'<staff n="2"><layer>{lower}</layer></staff>')
+
+
+def test_mei_tie_carries_its_accidental_to_another_staff():
+    upper, lower = '<space dur="4"/>' + mei_note("c", tie="t"), mei_note("c", accid="s", tie="i")
+    assert notes_of(two_staves(upper, lower)) == [(0, 61, 2)]
+
+
+def test_mei_accidental_holds_on_the_staff_where_it_is_drawn():
+    upper = mei_note("c", accid="s", staff=2) + mei_note("c")
+    assert onsets(two_staves(upper, '<space dur="2"/>' + mei_note("c"))) == "0:61 1:60 2:61"
+
+
+def test_mei_key_holds_from_where_it_stands():
+    assert onsets(mei(mei_note("f") + '<keySig sig="0"/>' + mei_note("f"))) == "0:66 1:65"
+
+
+def test_mei_notes_of_a_chord_keep_their_own_lengths():
+    chord = f'<chord dur="4">{mei_note("c", 2, dots=1)}<note pname="e" oct="4"/></chord>'
+    assert notes_of(mei(chord + mei_note("d"))) == [(0, 60, 3), (0, 64, 1), (1, 62, 1)]
+
+
+def test_mei_played_length_counts_from_version_4():
+    text = mei(mei_note("c", 2, dots=1, **{"dur.ges": 4, "dots.ges": 0}) + mei_note("d", 2, dots=1))
+    assert notes_of(text) == [(0, 60, 1), (1, 62, 3)]
+    old = mei(mei_note("c", **{"dur.ges": 256})).replace("<mei ", '<mei meiversion="3.0.0" ')
+    assert notes_of(old) == [(0, 60, 1)]
 
 
 def test_mei_applies_keys_accidentals_and_ties():

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise, zip_longest
@@ -26,6 +27,8 @@ _WORDS = {
     Sign.SEGNO: r"^\W*(segno|\N{MUSICAL SYMBOL SEGNO})\W*$",
     Sign.FINE: r"^\W*fine\W*$",
 }
+
+_Tied = tuple[ScoreNote, bool, bool]  # with whether a tie starts at it, and whether one stops
 
 
 @dataclass(slots=True)
@@ -140,15 +143,19 @@ def follow_order(bars: list[WrittenBar], starts: Mapping[str, int], order: Itera
 
 
 def assemble(
-    name: str, parts: Sequence[Sequence[WrittenBar]], part_names: Sequence[str] = ()
+    name: str,
+    parts: Sequence[Sequence[WrittenBar]],
+    part_names: Sequence[str] = (),
+    *,
+    far_ties: bool = False,
 ) -> Score:
-    """A mark in any part holds for all."""
+    """A mark in any part holds for all. With `far_ties`, a tie may cross parts, or a gap."""
     if len(parts) * max(map(len, parts), default=0) > _MAX_CELLS:
         raise InputError(f"{name}: its parts have more than the limit of {_MAX_CELLS} bars in all")
     if sum(len(bar.notes) for part in parts for bar in part) > _MAX_NOTES:
         raise InputError(f"{name}: has more than the limit of {_MAX_NOTES} notes")
     bars: list[Bar] = []
-    written: list[tuple[ScoreNote, bool, bool]] = []
+    written: list[_Tied] = []
     tempos: dict[float, float] = {}
     spellings: dict[tuple[float, int], int] = {}
     symbols: dict[float, tuple[str, str]] = {}
@@ -183,8 +190,11 @@ def assemble(
         for doubt in dict.fromkeys(found):
             doubts.setdefault(doubt, []).append(number)
         start += length
+    tied = _merge_ties(written, _later_endings(bars))
+    notes = tuple(
+        sorted(_merge_far_ties(tied, bars, doubts) if far_ties else (n for n, *_ in tied))
+    )
     _warn(name, doubts)
-    notes = tuple(sorted(_merge_ties(written, _later_endings(bars))))
     marks = tuple(sorted(tempos.items()))
     stated = (ChordSymbol(quarter, *symbols[quarter]) for quarter in sorted(symbols))
     # A symbol that is restated, as at the start of a line, is no new chord.
@@ -239,27 +249,58 @@ def _later_endings(bars: Sequence[Bar]) -> set[float]:
     return {round(bar.start, 6) for bar in later}
 
 
-def _merge_ties(
-    written: Sequence[tuple[ScoreNote, bool, bool]], endings: set[float]
-) -> Iterator[ScoreNote]:
-    held: dict[tuple[int, int], list[ScoreNote]] = {}
+def _merge_ties(written: Sequence[_Tied], endings: set[float]) -> Iterator[_Tied]:
+    """Join the notes that meet within a part. The ties that are left have no partner yet."""
+    held: dict[tuple[int, int], list[_Tied]] = {}
     for note, tie_start, tie_stop in sorted(written):
         waiting = held.setdefault((note.part, note.pitch), [])
-        while waiting and waiting[0].quarter + waiting[0].duration < note.quarter - TOLERANCE:
+        while waiting and _gap(waiting[0][0], note) > TOLERANCE:
             yield waiting.pop(0)
-        meets = (x for x in waiting if abs(x.quarter + x.duration - note.quarter) <= TOLERANCE)
+        meets = (x for x in waiting if abs(_gap(x[0], note)) <= TOLERANCE)
         if tie_stop and (head := next(meets, None)):
             waiting.remove(head)
-            duration = note.quarter + note.duration - head.quarter
-            fermata = head.fermata or note.fermata
-            # A grace note that is tied over leaves its main note, which must not be lost.
-            note = head._replace(
-                duration=duration, fermata=fermata, grace=note.grace and head.grace
-            )
+            note, tie_stop = _joined(head[0], note), head[2]
         elif tie_stop and round(note.quarter, 6) in endings:
             continue  # It is tied from the bar before the first ending.
         if tie_start:
-            waiting.append(note)
+            waiting.append((note, tie_start, tie_stop))
         else:
-            yield note
+            yield note, tie_start, tie_stop
     yield from (note for waiting in held.values() for note in waiting)
+
+
+def _merge_far_ties(
+    tied: Iterable[_Tied], bars: Sequence[Bar], doubts: dict[str, list[int]]
+) -> list[ScoreNote]:
+    """A tie may change staff, or reach up to a bar ahead, as from a broken chord to a held one."""
+    notes: list[ScoreNote] = []
+    held: dict[int, dict[int, int]] = {}  # by pitch and part, the note that has an open tie
+    broken: set[int] = set()
+    for note, tie_start, tie_stop in sorted(tied):
+        index = max(bisect_right(bars, note.quarter + 1e-6, key=lambda bar: bar.start) - 1, 0)
+        waiting, place = held.setdefault(note.pitch, {}), len(notes)
+        gaps = {part: _gap(notes[n], note) for part, n in waiting.items()}
+        near = [part for part in gaps if -TOLERANCE <= gaps[part] <= bars[index].full]
+        if tie_stop and near:
+            place = waiting.pop(note.part if note.part in near else min(near, key=gaps.__getitem__))
+            notes[place] = _joined(notes[place], note)
+        else:
+            notes.append(note)
+            if tie_stop or abs(gaps.get(note.part, math.inf)) <= TOLERANCE:
+                broken.add(index)
+        if tie_start:
+            waiting[note.part] = place
+    if broken:
+        doubt = "a tie lacks its start or its end, so the note is struck again"
+        doubts[doubt] = [bars[index].number for index in sorted(broken)]
+    return notes
+
+
+def _gap(head: ScoreNote, note: ScoreNote) -> float:
+    return note.quarter - (head.quarter + head.duration)
+
+
+def _joined(head: ScoreNote, note: ScoreNote) -> ScoreNote:
+    """A grace note that is tied over leaves its main note, which must not be lost."""
+    duration, fermata = note.quarter + note.duration - head.quarter, head.fermata or note.fermata
+    return head._replace(duration=duration, fermata=fermata, grace=note.grace and head.grace)

@@ -76,7 +76,7 @@ class _Reader:
         elif line.startswith("*"):
             self._interpret(tokens)
         elif line.startswith("="):
-            self._bar_line(tokens[0])
+            self._bar_line(" ".join(tokens))
         else:
             self._data(tokens)
 
@@ -104,6 +104,10 @@ class _Reader:
                 run = [self._new_spine(token) for _ in run]
             elif token.startswith("*clef"):
                 run = [replace(spine, is_percussion=token[5:6] == "X") for spine in run]
+            elif token.startswith("*S/ossia"):
+                bar.doubts.append("an ossia is played together with the main text")
+            elif re.match(r"\*Trd-?\d+c-?[1-9]", token):
+                bar.doubts.append(f"notes under {token[:20]} sound as written")
             elif token.startswith('*I"'):
                 self._names |= {id(spine.bars): token[3:] for spine in run}
             elif found := re.match(r"\*M([\d+]+)/([\d%]+)", token):
@@ -117,8 +121,8 @@ class _Reader:
                 self._bar_line("")
                 self._sections[token[2:]], bar = len(self._marks) - 1, self._marks[-1]
             spines += run
-        if len(swapped := [s for t, s in zip(tokens, self._spines, strict=True) if t == "*x"]) == 2:
-            first, second = map(spines.index, swapped)
+        swapped = [spines.index(s) for t, s in zip(tokens, self._spines, strict=True) if t == "*x"]
+        for first, second in zip(swapped[::2], swapped[1::2], strict=False):
             spines[first], spines[second] = spines[second], spines[first]
         if len(spines) > _MOST_SPINES:
             raise ValueError(f"more than the limit of {_MOST_SPINES} spines")
@@ -185,7 +189,8 @@ class _Reader:
         for order in self._orders:
             follow_order(marks, self._sections, order)
         names = [self._names.get(id(part), "") for part in self._parts]
-        return assemble(name, [*(part[: len(marks)] for part in self._parts), marks], names)
+        parts = [part[: len(marks)] for part in self._parts]
+        return assemble(name, [*parts, marks], names, far_ties=True)
 
 
 def _duration(token: str) -> float:

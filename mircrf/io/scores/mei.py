@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from mircrf.errors import InputError
 from mircrf.io.chord_kinds import typed_symbol
 from mircrf.io.scores.assembly import (
+    TOLERANCE,
     WrittenBar,
     WrittenNote,
     assemble,
@@ -23,6 +25,7 @@ from mircrf.music.score import Score, Sign
 
 _ID = "{http://www.w3.org/XML/1998/namespace}id"
 _LONG_VALUES = {"breve": 8.0, "long": 16.0, "maxima": 32.0}
+_VALUES = {*_LONG_VALUES, *(str(2**power) for power in range(12))}
 _ALTERS = {"s": 1, "f": -1, "ss": 2, "x": 2, "ff": -2, "n": 0, "ns": 1, "nf": -1}
 _ALTERS |= {"xs": 3, "sx": 3, "ts": 3, "tf": -3}
 _READINGS = ("lem", "corr", "reg", "expan", "add")  # preferred among an editor's alternatives
@@ -32,7 +35,15 @@ _TIMELESS = {"annot", "barLine", "clefGrp", "dot", "accid", "artic", "pb", "sb",
 _TIMELESS |= {"mRest", "mSpace", "multiRest"}  # Other staves, or the metre, give their length.
 _MOST_COPIED = 2_000_000  # elements
 
-_Head = tuple[WrittenNote, str | None, str | None]  # with its written and its sounding accidental
+
+class _Head(NamedTuple):
+    """A note with the staff that it is drawn on, and the three sources of its accidental."""
+
+    note: WrittenNote
+    staff: str
+    in_key: float
+    written: str | None
+    sounding: str | None
 
 
 @dataclass
@@ -42,14 +53,13 @@ class _Staff:
     shift: int = 0
     is_percussion: bool = False
     bars: list[WrittenBar] = field(default_factory=list)
-    tied: dict[tuple[str, int], float] = field(default_factory=dict)
 
 
 def parse_mei(root: Element, name: str) -> Score:
     music = next(root.iter("music"), root)
     if next(music.iter("measure"), None) is None:
         raise InputError(f"{name}: MEI with no bars; mensural notation and neumes are not read")
-    reader = _Reader(music)
+    reader = _Reader(music, root.get("meiversion", "5"))
     try:
         reader.read(music)
     except (KeyError, ValueError, ArithmeticError, RecursionError) as error:
@@ -57,13 +67,14 @@ def parse_mei(root: Element, name: str) -> Score:
     for order in reader.orders:
         follow_order(reader.marks, reader.sections, order)
     staves = reader.staves.values()
-    return assemble(name, [*(s.bars for s in staves), reader.marks], [s.name for s in staves])
+    parts = [*(staff.bars for staff in staves), reader.marks]
+    return assemble(name, parts, [staff.name for staff in staves], far_ties=True)
 
 
 class _Reader:
     """`marks` has what holds for all staves in each bar."""
 
-    def __init__(self, music: Element) -> None:
+    def __init__(self, music: Element, version: str) -> None:
         self.staves: dict[str, _Staff] = {}
         self.marks: list[WrittenBar] = []
         self.sections: dict[str, int] = {}
@@ -81,11 +92,15 @@ class _Reader:
         self._offsets: dict[str, float] = {}
         self._spans: dict[object, float] = {}  # the ratio of each voice's open tuplet
         self._default_value = ""
+        self._has_played_values = version >= "4"  # Before that, dur.ges counted pulses.
         self._copied = 0
-        # Within a staff's bar.
+        self._tied: dict[tuple[str, int], dict[str, float]] = {}  # each staff's alteration
+        # Within a bar.
         self._heads: list[_Head] = []
-        self._tremolos: list[tuple[Sequence[list[WrittenNote]], float, float, float]] = []
-        self._voice: object = None
+        self._tremolos: list[
+            tuple[WrittenBar, Sequence[list[WrittenNote]], float, float, float]
+        ] = []
+        self._voice: tuple[str, object] = "", None
         self._cursor, self._graces = 0.0, 0
 
     def _children(self, parent: Element) -> Iterator[Element]:
@@ -176,8 +191,12 @@ class _Reader:
         if left in ("rptend", "rptboth") and len(self.marks) > 1:
             self.marks[-2].signs |= Sign.REPEAT_END
         children = list(self._children(measure))
+        self._heads, self._tremolos = [], []
         for index, element in enumerate(item for item in children if item.tag == "staff"):
             self._staff(element, element.get("n", str(index + 1)))
+        self._apply_accidentals(mark)
+        for bar, chords, start, end, stroke in self._tremolos:
+            bar.notes += tremolo(chords, start, end, stroke)
         mark.metre = self._metre
         for element in children:
             self._direction(element, mark)
@@ -202,21 +221,30 @@ class _Reader:
             element.tag == "tupletSpan" and not {"startid", "endid"} <= element.attrib.keys()
         ):
             mark.doubts.append(f"<{element.tag}> is not followed")
+        elif element.tag == "tie" and not {"startid", "endid"} & element.attrib.keys():
+            is_restated = any(head.note.tie_start for head in self._heads)
+            if not is_restated:
+                mark.doubts.append("a <tie> that names no notes is not followed")
 
     def _staff(self, element: Element, number: str) -> None:
         staff = self.staves.setdefault(number, _Staff())
         bar = pad_bars(staff.bars, len(self.marks), len(self.staves))
-        self._heads, self._tremolos = [], []
         for index, layer in enumerate(self._children(element)):
             if layer.tag == "layer":
                 self._voice, self._cursor, self._graces = (number, layer.get("n", index)), 0.0, 0
                 self._events(layer, staff, 1.0, is_grace=False)
                 bar.ends.append(self._cursor)
+                is_short = self._cursor < self._metre[0] - TOLERANCE
+                if is_short and layer.find(".//tuplet//tuplet") is not None:
+                    bar.doubts.append("a tuplet within a tuplet leaves its voice short of the bar")
+                if (
+                    is_short
+                    and layer.find(".//*[@dur.ges]") is not None
+                    and self._has_played_values
+                ):
+                    bar.doubts.append("the lengths in dur.ges leave a voice short of the bar")
             elif layer.tag == "staffDef":
                 self._set(layer, [staff])
-        _apply_accidentals(self._heads, staff)
-        for arguments in self._tremolos:
-            bar.notes += tremolo(*arguments)
 
     def _events(self, parent: Element, staff: _Staff, ratio: float, *, is_grace: bool) -> None:
         bar, (full, beat) = staff.bars[-1], self._metre
@@ -234,7 +262,7 @@ class _Reader:
                 first, second = (self._event(item, staff, ratio / 2) for item in pair)
                 beams = int(element.get("beams", element.get("slash", 3)))
                 stroke = 4 / int(element.get("unitdur", element.get("measperf", 4 * 2**beams)))
-                self._tremolos.append(((first, second), start, self._cursor, stroke))
+                self._tremolos.append((bar, (first, second), start, self._cursor, stroke))
             elif element.tag in ("keySig", "meterSig", "clef"):
                 self._set(element, [staff])
             elif element.tag == "mRpt" and len(staff.bars) > 1 and self._copied < _MOST_COPIED:
@@ -261,13 +289,13 @@ class _Reader:
         ratio *= self._spans.get(self._voice, 1.0) * (not is_grace)
         if self._pointer("tupletSpan", "endid", element, *heads) is not None:
             self._spans.pop(self._voice, None)
-        value = values.get("dur", self._default_value)
-        if not is_grace and not value and element.tag != "space":
+        outer = self._value(element)
+        value = (self._value(heads[0]) if heads and "dur" not in outer else {}) | outer
+        if not (is_grace or "dur" in value or self._default_value or element.tag == "space"):
             bar.doubts.append(f"a <{element.tag}> with no dur is taken for a quarter")
         elif ratio == 1 and "tuplet" in values:
             bar.doubts.append("a tuplet gives no ratio, so its notes keep their written lengths")
-        dots = int(values.get("dots", len(element.findall("dot"))))
-        length = ratio * (_LONG_VALUES.get(value) or 4 / int(value or 4)) * (2 - 0.5**dots)
+        value = {"dur": self._default_value or "4", "dots": "0"} | value
         self._graces, notes = self._graces + 1 if is_grace else 0, []
         for head in heads:
             own = element.attrib | head.attrib
@@ -280,8 +308,9 @@ class _Reader:
             ):
                 continue
             octave = int(own.get("oct.ges") or own["oct"])
+            lasts = ratio * _quarters(**value | self._value(head))
             note = WrittenNote(
-                self._cursor, length, checked_letter(letter), octave, shift=staff.shift
+                self._cursor, lasts, checked_letter(letter), octave, shift=staff.shift
             )
             note.grace, note.is_small = self._graces, own.get("cue") == "true"
             note.tie_start, note.tie_stop = (
@@ -292,32 +321,50 @@ class _Reader:
             held = self._pointer("fermata", "startid", element, *heads)
             note.fermata = "fermata" in own or held is not None
             signs = {k: v for item in self._children(head) for k, v in item.items()} | own
-            self._heads.append((note, signs.get("accid"), signs.get("accid.ges")))
+            accidentals = staff.key.get(note.letter, 0), signs.get("accid"), signs.get("accid.ges")
+            self._heads.append(_Head(note, own.get("staff", self._voice[0]), *accidentals))
             notes.append(note)
-        self._cursor += length
+        self._cursor += ratio * _quarters(**value)
         return notes
+
+    def _value(self, element: Element) -> dict[str, str]:
+        """Its `dur` and `dots`, if it gives them; as played, where that is not as drawn."""
+        value = {"dots": str(len(dots))} if (dots := element.findall("dot")) else {}
+        value |= {key: element.attrib[key] for key in ("dur", "dots") if key in element.attrib}
+        if self._has_played_values and element.get("dur.ges") in _VALUES:
+            value["dur"] = element.attrib["dur.ges"]
+        if "dots.ges" in element.attrib:
+            value["dots"] = element.attrib["dots.ges"]
+        return value
 
     def _pointer(self, tag: str, end: str, *targets: Element) -> Element | None:
         keys = ((tag, end, target.get(_ID, "")) for target in targets)
         return next((self._pointers[key] for key in keys if key in self._pointers), None)
 
+    def _apply_accidentals(self, mark: WrittenBar) -> None:
+        """A note that does not say how it sounds follows its tie, its bar, or else the key."""
+        in_force: dict[tuple[str, str, int], float] = {}
+        for note, staff, in_key, written, sounding in sorted(
+            self._heads, key=lambda h: h[0].offset
+        ):
+            place = staff, note.letter, note.octave
+            if written:
+                in_force[place] = _ALTERS.get(written, 0)
+            note.alter = in_force.get(place, in_key)
+            tied = self._tied.setdefault(place[1:], {})
+            if note.tie_stop and tied:
+                alter = tied.pop(staff) if staff in tied else tied.popitem()[1]
+                note.alter = note.alter if written else alter
+            if sounding:
+                note.alter = _ALTERS.get(sounding, 0)
+            if note.tie_start:
+                tied[staff] = note.alter
+            if (sign := sounding or written or "n") not in _ALTERS:
+                mark.doubts.append(f"the accidental {sign[:9]!r} is taken for a natural")
 
-def _apply_accidentals(heads: list[_Head], staff: _Staff) -> None:
-    """A note that does not say how it sounds follows its tie, its bar, or else the key."""
-    in_force: dict[tuple[str, int], float] = {}
-    for note, written, sounding in sorted(heads, key=lambda head: head[0].offset):
-        place = note.letter, note.octave
-        if written:
-            in_force[place] = _ALTERS.get(written, 0)
-        note.alter = in_force.get(place, staff.key.get(note.letter, 0))
-        if sounding:
-            note.alter = _ALTERS.get(sounding, 0)
-        elif note.tie_stop and not written:
-            note.alter = staff.tied.get(place, note.alter)
-        if note.tie_start:
-            staff.tied[place] = note.alter
-        if (sign := sounding or written or "n") not in _ALTERS:
-            staff.bars[-1].doubts.append(f"the accidental {sign[:9]!r} is taken for a natural")
+
+def _quarters(dur: str, dots: str) -> float:
+    return (_LONG_VALUES.get(dur) or 4 / int(dur)) * (2 - 0.5 ** int(dots))
 
 
 def _ratio(tuplet: Element) -> float:
@@ -329,6 +376,5 @@ def _ratio(tuplet: Element) -> float:
 
 
 def _tempo(element: Element) -> float:
-    dotted = 2 - 0.5 ** int(element.get("mm.dots", 0))
-    unit = _LONG_VALUES.get(value := element.get("mm.unit", "4")) or 4 / int(value)
-    return float(element.get("midi.bpm", 0)) or float(element.get("mm", 0)) * unit * dotted
+    unit = _quarters(element.get("mm.unit", "4"), element.get("mm.dots", "0"))
+    return float(element.get("midi.bpm", 0)) or float(element.get("mm", 0)) * unit
