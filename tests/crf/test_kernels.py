@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from mircrf.crf.inference import chain, in_numpy, segments
+from mircrf.crf import StateGraph
+from mircrf.crf.inference import chain, graph, in_numpy, segments
 from mircrf.crf.inference.kernels import lanes, product
 from mircrf.crf.inference.kernels.jit import kernel
 
@@ -72,8 +73,39 @@ def test_compiled_segments_match_those_in_logs(monkeypatch, n_labels, has_whole,
     monkeypatch.setattr(in_numpy, "suffices", lambda seconds: True)
     plain_log_z, plain = segments.infer(scores, OFFSETS, best=best)
     monkeypatch.setattr(in_numpy, "suffices", lambda seconds: False)
-    monkeypatch.setattr(segments, "_choose", None)  # so that it cannot fall back on them
+    monkeypatch.setattr(segments, "_shares", None)  # so that it cannot fall back on them
     log_z, found = segments.infer(scores, OFFSETS, best=best)
     assert_allclose(log_z, plain_log_z)
     for part, wanted in zip(found, plain, strict=True):
         assert_allclose(part, wanted, atol=1e-10)
+
+
+def graph_of_runs(random):
+    """Rings of several lengths, a few edges at random, a dead end and a state that none enters."""
+    lengths = random.integers(random.integers(1, 6), 9, size=3)
+    rings = np.split(np.arange(1, 1 + lengths.sum()), lengths.cumsum()[:-1])
+    count = lengths.sum() + 2
+    edges = [edge for ring in rings for edge in zip(ring, np.roll(ring, -1), strict=True)]
+    edges += [(0, rings[0][0]), (rings[1][-1], count - 1), (rings[0][-1], rings[2][0])]
+    edges += random.integers(1, count, (random.integers(4), 2)).tolist()
+    labels, kinds = random.integers(4, size=count), random.integers(3, size=len(edges))
+    return StateGraph(*np.transpose(edges), labels=labels, kinds=kinds)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_striding_along_a_graphs_runs_matches_stepping_frame_by_frame(monkeypatch, seed):
+    random, offsets = np.random.default_rng(seed), np.array([0, 1, 4, 65])
+    walked, unary = graph_of_runs(random), 3 * random.normal(size=(offsets[-1], 5))
+    unary[random.integers(offsets[-1]), 0] = -np.inf
+    varying = random.normal(size=(offsets[-1], 3)) if seed % 2 else None
+    scores = graph.GraphScores(unary, random.normal(size=len(walked.kinds)), varying)
+    monkeypatch.setattr(in_numpy, "suffices", lambda seconds: False)
+    log_z, counts = graph.infer(walked, scores, offsets)
+    totals, _, _ = graph.best_paths(walked, scores, offsets)
+
+    monkeypatch.setattr(in_numpy, "suffices", lambda seconds: True)
+    monkeypatch.setattr(graph, "infer", None)  # so that it cannot fall back on the kernels
+    own_log_z, marginals = graph.label_marginals(walked, scores, offsets)
+    assert own_log_z == pytest.approx(log_z)
+    assert marginals.unary == pytest.approx(counts.unary, abs=1e-10)
+    assert graph.best_paths(walked, scores, offsets)[0] == pytest.approx(totals)

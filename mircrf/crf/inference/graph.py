@@ -85,19 +85,24 @@ def label_marginals(
 ) -> tuple[np.ndarray, GraphScores]:
     """As `infer`, for a caller who reads only the marginals of labels."""
     if _suits_numpy(graph, offsets):
-        arrays, log_z = _probabilities(graph, scores, offsets)
-        marginals = np.empty(scores.unary.shape)
-        for s, frames in enumerate(map(slice, offsets, offsets[1:])):
-            own = (arrays[0][frames], arrays[1], arrays[2][frames], *arrays[3:])
-            log_z[s] += in_numpy.graph_marginals(graph, own, marginals[frames])
+        marginals = np.zeros(scores.unary.shape)
+        parts = zip(scores.sequences(offsets), np.split(marginals, offsets[1:-1]), strict=True)
+        log_z = np.array(
+            [in_numpy.graph_marginals(graph, log_arrays(graph, one), out) for one, out in parts]
+        )
         if not np.isnan(log_z).any():
             return log_z, scores._replace(unary=marginals)
     return infer(graph, scores, offsets)
 
 
 def _suits_numpy(graph: StateGraph, offsets: np.ndarray) -> bool:
-    fits = offsets[-1] * len(graph.labels) <= _NUMPY_CELLS
-    return fits and in_numpy.suffices(offsets[-1] * (1e-5 + 1e-8 * len(graph.sources)))
+    states, frames = len(graph.labels), offsets[-1]
+    if frames * states > _NUMPY_CELLS:
+        return False
+    merging, stride = len(graph._runs.merging), graph._runs.stride
+    a_frame, a_sequence = 2e-5 / stride + 5e-9 * states + 3e-8 * merging, 5e-6 * len(graph.sources)
+    fits = np.diff(offsets).max() * merging <= _NUMPY_CELLS // 2
+    return fits and in_numpy.suffices(frames * a_frame + (len(offsets) - 1) * a_sequence)
 
 
 def _probabilities(

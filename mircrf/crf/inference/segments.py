@@ -47,39 +47,46 @@ def infer(
 def _in_logs(scores: SegmentScores, counts: SegmentScores, best: bool) -> float:
     """Return one sequence's log Z, and add to `counts` by letting probability flow back from it."""
 
-    def closing_at(t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """How far back the segments that close at `t` open, and the choice among them."""
-        back = np.arange(min(len(scores.duration), t + 1))
-        terms = opened[t - back] + scores.opening[t - back] + scores.duration[back]
-        terms[1:] += scores.continuing[t - back[:-1]].cumsum(axis=0)
-        terms += scores.whole[t - back, back] if len(scores.whole) else 0
-        return back, *_choose(terms, best)
+    def closing_at(t: int) -> np.ndarray:
+        """The scores of the segments that close at `t`, by length."""
+        n = min(len(scores.duration), t + 1)
+        terms = _back(opened, t, n) + _back(scores.opening, t, n) + scores.duration[:n]
+        terms[1:] += _back(scores.continuing, t, n - 1).cumsum(axis=0)
+        if len(scores.whole):
+            terms += _back(scores.whole, t, n).diagonal().T
+        return terms
 
     # The log sum over all that precedes a segment opening at a frame, or closing at it.
     opened, closed = np.zeros((2, *scores.opening.shape))
+    combine = np.maximum.reduce if best else np.logaddexp.reduce
     for t in range(len(closed)):
         if t > 0:
-            opened[t] = _choose(closed[t - 1, :, None] + scores.transition, best)[0]
-        closed[t] = closing_at(t)[1]
-    total, closing = _choose(closed[-1], best)
+            opened[t] = combine(closed[t - 1, :, None] + scores.transition)
+        closed[t] = combine(closing_at(t))
+    closing = _shares(closed[-1], best)
     for t in range(len(closed) - 1, -1, -1):
-        back, _, shares = closing_at(t)
-        shares = shares * closing
-        counts.opening[t - back] += shares
-        counts.continuing[t - back[:-1]] += shares[:0:-1].cumsum(axis=0)[::-1]
-        counts.duration[back] += shares
-        if len(scores.whole):
-            counts.whole[t - back, back] = shares
+        if closing.any():
+            shares = _shares(closing_at(t), best) * closing
+            n = len(shares)
+            _back(counts.opening, t, n)[:] += shares
+            _back(counts.continuing, t, n - 1)[:] += shares[:0:-1].cumsum(axis=0)[::-1]
+            counts.duration[:n] += shares
+            if len(scores.whole):
+                counts.whole[t - np.arange(n), np.arange(n)] = shares
         if t > 0:
-            moves = _choose(closed[t - 1, :, None] + scores.transition, best)[1] * counts.opening[t]
+            moves = _shares(closed[t - 1, :, None] + scores.transition, best) * counts.opening[t]
             counts.transition[:], closing = counts.transition + moves, moves.sum(axis=1)
-    return float(total)
+    return float(combine(closed[-1]))
 
 
-def _choose(terms: np.ndarray, best: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The log-sum-exp down the first axis and each term's share; or the maximum, given all."""
-    top = terms.max(axis=0)
+def _back(rows: np.ndarray, last: int, count: int) -> np.ndarray:
+    """A view of `count` rows, from `last` backwards."""
+    return rows[last + 1 - count : last + 1][::-1]
+
+
+def _shares(terms: np.ndarray, best: bool) -> np.ndarray:
+    """Each term's share of the sum of exponentials down the first axis; or all to the maximum."""
     if best:
-        return top, np.equal.outer(np.arange(len(terms)), terms.argmax(axis=0))
-    odds = np.exp(terms - np.where(top > -np.inf, top, 0))
-    return top + np.log(odds.sum(axis=0)), odds / np.maximum(odds.sum(axis=0), 1)
+        return np.equal.outer(np.arange(len(terms)), terms.argmax(axis=0))
+    odds = np.exp(terms - terms.max(axis=0, initial=np.finfo(float).min))
+    return odds / np.maximum(odds.sum(axis=0), 1)

@@ -2,13 +2,30 @@
 
 from functools import cached_property
 from itertools import product
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mircrf.crf.checks import as_indices, as_mask, check_count
 from mircrf.errors import InputError
+
+
+class Runs(NamedTuple):
+    """A graph as junctions, where paths merge, and the runs of states that lead on from them.
+
+    A state with one edge into it, from an earlier state, continues that state's run. A run from a
+    state that nothing enters has a spare junction, the last. Junctions are early or late: within
+    `stride` frames, the only way from one junction to another is from an early one to a late one.
+    """
+
+    links: list[tuple[int, int, int]]  # within runs, in order: source, edge, target
+    junction: np.ndarray  # (states,): where each one's run starts
+    depth: np.ndarray  # (states,): and how many frames earlier
+    merging: np.ndarray  # the edges into junctions, by junction
+    bounds: np.ndarray  # (junctions,): the first of those into each
+    stride: int
+    early: int  # how many junctions are; they come first
 
 
 class StateGraph:
@@ -99,6 +116,28 @@ class StateGraph:
         """Unsigned, which spares the kernels a test for a negative index at every look-up."""
         arrays = (self.sources, self.targets, self.kinds, self.labels)
         return tuple(array.astype(np.uint32) for array in arrays)
+
+    @cached_property
+    def _runs(self) -> Runs:
+        sources, targets, count = self.sources, self.targets, len(self.labels)
+        is_link = (np.bincount(targets)[targets] == 1) & (sources < targets)
+        inner, merging = np.flatnonzero(is_link), np.flatnonzero(~is_link)
+        inner = inner[targets[inner].argsort()]
+        links = np.column_stack([sources[inner], inner, targets[inner]]).tolist()
+        head, depth = np.arange(count), np.zeros(count, int)
+        for source, _, target in links:
+            head[target], depth[target] = head[source], depth[source] + 1
+
+        delays, soonest = depth[sources[merging]] + 1, np.full(count, count)
+        np.minimum.at(soonest, targets[merging], delays)
+        stride = int(np.maximum(delays, soonest[head[sources[merging]]]).min(initial=count))
+        merging = merging[np.lexsort([targets[merging], soonest[targets[merging]] < stride])]
+        bounds = np.flatnonzero(np.diff(targets[merging], prepend=-1, append=-2))
+        junctions = targets[merging[bounds[:-1]]]
+        number = np.full(count, len(junctions))
+        number[junctions] = np.arange(len(junctions))
+        early = np.count_nonzero(soonest[junctions] >= stride)
+        return Runs(links, number[head], depth, merging, bounds, stride, int(early))
 
     def _edges_by(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Edges sorted by one of their ends, and where each state's run of them starts."""

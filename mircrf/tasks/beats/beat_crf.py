@@ -1,6 +1,5 @@
 """The CRF over tempo and position in the beat: its weights and its decoding."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -103,39 +102,62 @@ def find_beats(
     for first in range(span.start, max(span.stop - _OVERLAP_FRAMES, span.start + 1), _CHUNK_FRAMES):
         stop = min(first + _CHUNK_FRAMES + _OVERLAP_FRAMES, span.stop)
         own = tempos[np.arange(first, stop) // STEP]
-        allowed = own[:, _TEMPO_OF]
-        if on_beat and first == span.start:
-            allowed[0] &= _PHASE_OF == graph.BEAT
         fastest, slowest = np.flatnonzero(own.any(axis=0))[[0, -1]].tolist()
-        crf = copy.copy(crf).set_params(graph=graph.beat_graph(fastest, slowest))
-        frames, confidences = _decoded(crf, evidence.observations(first, stop), allowed)
+        kept = slice(fastest, slowest + 1)
+        allowed = own[:, kept].repeat(len(graph.PHASES), axis=1)
+        if on_beat and first == span.start:
+            allowed[0] &= _PHASE_OF[: allowed.shape[1]] == graph.BEAT
+        frames, confidences = _decoded(
+            _narrowed(crf, kept), evidence.observations(first, stop), allowed, PERIODS[kept]
+        )
         result = _joined(result, Found(frames + first, confidences), first + _OVERLAP_FRAMES / 2)
     return result
 
 
-def _decoded(crf: SparseChainCRF, observations: np.ndarray, allowed: np.ndarray) -> Found:
+def _narrowed(crf: SparseChainCRF, tempos: slice) -> SparseChainCRF:
+    """With only the states and labels of these tempos, which are usually a few of them all."""
+    narrow = SparseChainCRF(
+        graph=graph.beat_graph(tempos.start, tempos.stop - 1),
+        transition_features=crf.transition_features,
+    )
+    labels = np.flatnonzero((tempos.start <= _TEMPO_OF) & (tempos.stop > _TEMPO_OF))
+    narrow.labels_ = list(range(len(labels)))
+    narrow.n_features_, narrow.n_kinds_ = crf.n_features_, crf.n_kinds_
+    narrow.weights_ = crf.weights_ | {
+        name: crf.weights_[name][..., labels] for name in ("observation", "bias", "start", "end")
+    }
+    return narrow
+
+
+def _decoded(
+    crf: SparseChainCRF, observations: np.ndarray, allowed: np.ndarray, periods: np.ndarray
+) -> Found:
     """Each beat of the path that follows the marginals moves to the mean of those around it."""
     [marginals] = crf.predict_marginals([observations], [allowed])
-    on_beat = marginals[:, _PHASE_OF == graph.BEAT].sum(axis=1)
-    on_tempo = marginals.reshape(len(marginals), len(PERIODS), -1).sum(axis=2)
-    frames = _consensus(crf, on_beat, on_tempo, allowed)
+    by_phase = [marginals[:, phase :: len(graph.PHASES)] for phase in graph.PHASES]
+    on_beat = by_phase[graph.BEAT].sum(axis=1)
+    frames = _consensus(crf, on_beat, np.sum(by_phase, axis=0), allowed, periods)
     around = np.pad(on_beat, _NEARBY[-1])[frames[:, None] + _NEARBY + _NEARBY[-1]]
     mass = around.sum(axis=1)
     return Found(frames + around @ _NEARBY / (mass + 1e-12), mass.clip(max=1))
 
 
 def _consensus(
-    crf: SparseChainCRF, on_beat: np.ndarray, on_tempo: np.ndarray, allowed: np.ndarray
+    crf: SparseChainCRF,
+    on_beat: np.ndarray,
+    on_tempo: np.ndarray,
+    allowed: np.ndarray,
+    periods: np.ndarray,
 ) -> np.ndarray:
     """The beats of the path whose tempo and beats are right most often, by the marginals.
 
     The single likeliest path leans to slow tempos, whose probability is split among fewer paths.
     """
-    alike = np.abs(np.log(PERIODS[:, None] / PERIODS)) < _SAME_TEMPO
-    gains = (on_tempo @ alike / (FRAME_RATE / 2))[:, _TEMPO_OF]
+    alike = np.abs(np.log(periods[:, None] / periods)) < _SAME_TEMPO
+    gains = (on_tempo @ (alike / (FRAME_RATE / 2))).repeat(len(graph.PHASES), axis=1)
     hits = np.convolve(on_beat, _CLOSENESS, "same")
     # Weighing a beat by its period makes a second count the same at every tempo.
-    gains[:, _PHASE_OF == graph.BEAT] += hits[:, None] * PERIODS / (FRAME_RATE / 2)
+    gains[:, graph.BEAT :: len(graph.PHASES)] += np.outer(hits, periods / (FRAME_RATE / 2))
     gains[~allowed] = -np.inf
     states, _ = best_path(gains, _STEADYING * crf.weights_["transition"], graph=crf.graph)
     return np.flatnonzero(_PHASE_OF[crf.graph.labels[states]] == graph.BEAT)

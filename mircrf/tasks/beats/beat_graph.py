@@ -25,7 +25,10 @@ _TEMPO_TOLERANCE = 0.16
 
 @cache
 def beat_graph(fastest: int = 0, slowest: int = len(PERIODS) - 1) -> StateGraph:
-    """The graph for a range of tempos, given as indices into `PERIODS`."""
+    """The graph for a range of tempos, given as indices into `PERIODS`.
+
+    Its labels count tempos from the `fastest`.
+    """
     labels: list[int] = []
     edges, beat_states = [], {}
     for tempo in range(fastest, slowest + 1):
@@ -35,7 +38,7 @@ def beat_graph(fastest: int = 0, slowest: int = len(PERIODS) - 1) -> StateGraph:
         phases = [BEAT] + [
             OFFBEAT if k == round(period / 2) else BETWEEN for k in range(1, longest)
         ]
-        labels += [tempo * len(PHASES) + phase for phase in phases]
+        labels += [(tempo - fastest) * len(PHASES) + phase for phase in phases]
         beat_states[tempo] = beat
         edges += [(beat + k, beat + k + 1, 0) for k in range(1, longest - 1)]
         for length in range(int(np.ceil(period - slack)), longest + 1):
