@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import soxr
@@ -100,6 +101,12 @@ def means_between(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> 
     starts, stops = starts.clip(0, len(values)), stops.clip(0, len(values))
     counts = np.maximum(stops - starts, 1).reshape(starts.shape + (1,) * (values.ndim - 1))
     return ((sums[stops] - sums[starts]) / counts).astype(np.float32)
+
+
+def sums_from(values: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """As ``np.add.reduceat`` for rising `firsts`, but several times faster on wide rows."""
+    bounds = pairwise([*firsts.tolist(), len(values)])
+    return np.array([np.add.reduce(values[first:stop]) for first, stop in bounds])
 
 
 def _frame_strength(samples: np.ndarray) -> np.ndarray:

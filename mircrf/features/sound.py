@@ -110,6 +110,14 @@ def remembered(audio: Audio, key: Hashable, make: Callable[[], Features]) -> Fea
     return known[key]
 
 
+def latest(audio: Audio, key: Hashable, given: object, make: Callable[[], Features]) -> Features:
+    """As `remembered`, for what depends on corrections: it is kept until `given` changes."""
+    known: list[Any] = remembered(audio, key, list)
+    if not known or known[0] != given:
+        known[:] = given, make()
+    return known[1]
+
+
 def as_sound(audio: Audio, sr: float | None = None) -> Sound:
     """For a task that reads a recording more than once."""
     _check_rate(audio, sr)

@@ -210,6 +210,8 @@ def filled(
     sung = [""] * len(middles)
     for time, word in words:
         sung[min(bisect_left(middles, time), len(sung) - 1)] += word
+    # A pinned G is a decoded G:maj.
+    full = {c.label: re.sub(r"^([A-G][b#]*)(?=/|$)", r"\1:maj", c.label) for c in chords}
     ends, sung_beats, result = [chord.end for chord in chords], iter(sung), []
     for index, bar in enumerate(bars):
         beats = list(pairwise(bar.times))
@@ -217,7 +219,7 @@ def filled(
             bar._replace(
                 key=key_at(keys, (bar.times[0] + bar.times[-1]) / 2),
                 section=named.get(index, ""),
-                chords=tuple(_longest(chords, ends, *beat) for beat in beats),
+                chords=tuple(full[_longest(chords, ends, *beat)] for beat in beats),
                 words=tuple(next(sung_beats) for _ in beats),
             )
         )
@@ -240,8 +242,9 @@ def key_at(keys: Sequence[tuple[float, Key | None]], time: float) -> Key | None:
 
 def _longest(chords: Sequence[Segment], ends: list[float], start: float, end: float) -> str:
     near = chords[bisect_right(ends, start) : bisect_left(ends, end) + 1] or chords[-1:]
-    label = max(near, key=lambda chord: min(chord.end, end) - max(chord.start, start)).label
-    return re.sub(r"^([A-G][b#]*)(?=/|$)", r"\1:maj", label)  # a pinned G is a decoded G:maj
+    if len(near) == 1:
+        return near[0].label
+    return max(near, key=lambda chord: min(chord.end, end) - max(chord.start, start)).label
 
 
 def steady_runs(counts: Sequence[float], times: Sequence[float], tolerance: float) -> list[int]:

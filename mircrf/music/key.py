@@ -77,10 +77,16 @@ class Key:
 
     def spell(self, label: str, semitones: int = 0) -> str:
         """A Harte label moved by `semitones`, its root named as this key would name it."""
-        chord = parse_harte(label)
-        if chord is None:
-            return label
-        return self.root_name(chord.transposed(semitones)) + label[1:].lstrip("b#")
+        return _spelled(self.tonic, self.minor, self.written, label, semitones)
+
+
+@lru_cache(maxsize=4096)
+def _spelled(tonic: int, minor: bool, written: str, label: str, semitones: int) -> str:
+    """Cached by the key's fields, since equal keys may be written differently."""
+    if (chord := parse_harte(label)) is None:
+        return label
+    root = Key(tonic, minor, written).root_name(chord.transposed(semitones))
+    return root + label[1:].lstrip("b#")
 
 
 def alteration(name: str) -> int:

@@ -48,12 +48,13 @@ def chord_tables(labels: Collection[str]) -> dict[str, Any]:
 
 
 def suggested_capos(song: Song) -> dict[str, list[int]]:
-    """By instrument, and by the semitones that the song is raised."""
-    triads = [label for bar in song.arranged(simple=True)._chart.bars for label in bar.chords]
-    moves = [{label: Key(0).spell(label, shift) for label in set(triads)} for shift in _OCTAVE]
+    """By instrument, and by the semitones that the song, as arranged, is raised."""
+    moves = [
+        {label: Key(0).spell(label, shift) for label in set(song._triads)} for shift in _OCTAVE
+    ]
     return {
         instrument: [
-            easiest_capo((moved[label] for label in triads), instrument) for moved in moves
+            easiest_capo(map(moved.__getitem__, song._triads), instrument) for moved in moves
         ]
         for instrument in TUNINGS
     }

@@ -64,7 +64,7 @@ def page_record(song: Song, reference: Sequence[Segment] = ()) -> dict[str, Any]
             for line in block.lines
             for index in range(line.first, line.stop)
         },
-        "capos": suggested_capos(song),
+        "capos": suggested_capos(plain),
         "tables": chord_tables(labels),
     }
 

@@ -135,10 +135,11 @@ def _effort(shape: Shape) -> float:
 def easiest_capo(triads: Iterable[str], instrument: str) -> int:
     """The fret that leaves the fewest beats with a chord that has no open string."""
     counts = [(chord, n) for label, n in Counter(triads).items() if (chord := parse_harte(label))]
+    total = max(sum(n for _, n in counts), 1)
 
     def cost(capo: int) -> float:
         hard = sum(n for chord, n in counts if not _has_open_string(chord, capo, instrument))
-        return hard / max(sum(n for _, n in counts), 1) + _CAPO_COST * capo
+        return hard / total + _CAPO_COST * capo
 
     return min(range(_HIGHEST_CAPO + 1), key=cost)
 

@@ -127,9 +127,14 @@ class Song(Drawable):
 
     def _suggested_capo(self) -> int:
         wanted = self._arrangement
-        bars = self.arranged(transpose=wanted.transpose, simple=True)._chart.bars
         instrument = wanted.diagrams if wanted.diagrams in TUNINGS else "guitar"
-        return easiest_capo((label for bar in bars for label in bar.chords), instrument)
+        return easiest_capo(self._triads, instrument)
+
+    @cached_property
+    def _triads(self) -> list[str]:
+        """That of each beat, transposed but with no capo."""
+        bars = self.arranged(transpose=self._arrangement.transpose, simple=True)._chart.bars
+        return [label for bar in bars for label in bar.chords]
 
     @cached_property
     def _chart(self) -> Chart:

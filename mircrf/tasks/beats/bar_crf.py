@@ -15,6 +15,7 @@ from mircrf.tasks.beats.networks import (
     bar_inputs,
     beat_changes,
     beat_texture,
+    half_beat_chroma,
 )
 from mircrf.tasks.beats.states import BAR_STATES, DOWNBEAT, METERS, ROLES, bar_states, role_of
 
@@ -30,7 +31,7 @@ def classic_observations(features: RhythmFeatures, times: np.ndarray) -> np.ndar
     texture = beat_texture(features, times)
     on_the_beat = texture.reshape(len(times), 2, SUBDIVISIONS, -1)[:, :, 0]
     accents = (on_the_beat - on_the_beat.mean(axis=0)).reshape(len(times), -1)
-    return np.hstack([accents, beat_changes(features, times)], dtype=float)
+    return np.hstack([accents, beat_changes(half_beat_chroma(features, times))], dtype=float)
 
 
 def learned_observations(
@@ -109,7 +110,8 @@ def decode_bars(
     if pins.any():
         positions = _counted_on(path, pins)[:, None]
         allowed &= (positions == 0) | (positions == _POSITION_OF)
-        [path] = crf.predict([observations], [allowed])
+        if not allowed[np.arange(len(path)), path].all():
+            [path] = crf.predict([observations], [allowed])
     return np.array(BAR_STATES)[path]
 
 

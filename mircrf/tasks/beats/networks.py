@@ -92,7 +92,8 @@ def activations(network: Network, features: RhythmFeatures) -> Activations:
 def bar_inputs(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
     """A row for each of two or more beats: its texture, then harmony in terms free of any key."""
     texture = beat_texture(features, times)
-    beats = _half_beat_chroma(features, times).reshape(len(times), 2, 2, 12).mean(axis=1)
+    halves = half_beat_chroma(features, times)
+    beats = halves.reshape(len(times), 2, 2, 12).mean(axis=1)
     repetition = [
         3 * chroma_distance(values, values[np.abs(np.arange(len(times)) - lag) % len(times)])
         for lag in _LAGS
@@ -102,7 +103,7 @@ def bar_inputs(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
     relations = (beats[:, 1], before[:, 0], moving_mean(beats[:, 1], 32))
     intervals = [_intervals(beats[:, 0], other) for other in relations]
     tempo = np.log2(2 * np.gradient(times))[:, None]
-    parts = [texture, beat_changes(features, times), *repetition, *intervals, tempo]
+    parts = [texture, beat_changes(halves), *repetition, *intervals, tempo]
     return np.concatenate(parts, axis=1, dtype=np.float32)
 
 
@@ -156,13 +157,12 @@ def _means(values: np.ndarray, times: np.ndarray, parts: int, delay: float) -> n
     return means_between(values, edges[:-1], edges[1:])
 
 
-def _half_beat_chroma(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
+def half_beat_chroma(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
     return bass_and_harmony(_means(features.chroma, times, 2, 0.1))
 
 
-def beat_changes(features: RhythmFeatures, times: np.ndarray) -> np.ndarray:
+def beat_changes(halves: np.ndarray) -> np.ndarray:
     """Changes of bass and harmony on the beat and half a beat early, and the share of new notes."""
-    halves = _half_beat_chroma(features, times)
     steps, changes = np.arange(len(halves)), []
     for span in _CHANGE_SPANS:
         before = means_between(halves, steps - span, steps)

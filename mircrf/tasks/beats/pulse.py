@@ -35,10 +35,12 @@ def _best_division(values: np.ndarray, cost: float) -> list[int]:
     """The bounds of the runs with the least squared error about their means, plus `cost` each."""
     sums = np.append(0, np.cumsum(values))
     gains, starts = np.append(0, np.full(len(values), -np.inf)), np.zeros(len(sums), int)
+    lengths = np.arange(len(values), 0.0, -1)
     for stop in range(_FEWEST_BEATS, len(sums)):
-        first = np.arange(stop - _FEWEST_BEATS + 1)
-        totals = gains[first] + (sums[stop] - sums[first]) ** 2 / (stop - first) - cost
-        gains[stop], starts[stop] = totals.max(), totals.argmax()
+        n = stop - _FEWEST_BEATS + 1
+        totals = gains[:n] + (sums[stop] - sums[:n]) ** 2 / lengths[-stop:][:n] - cost
+        starts[stop] = start = totals.argmax()
+        gains[stop] = totals[start]
     bounds = [len(values)]
     while bounds[0]:
         bounds.insert(0, int(starts[bounds[0]]))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.features import FrontEnd
 from mircrf.features.chords import ChordFeatures
-from mircrf.features.sound import Audio, Sound, features_of, remembered, title_of
+from mircrf.features.sound import Audio, Sound, features_of, latest, remembered, title_of
 from mircrf.io.corrections import Corrections
 from mircrf.io.segments import checked_segments
 from mircrf.music.chord import Chord, parse_harte
@@ -131,11 +132,7 @@ def chord_evidence(
         sound, (name, "networks"), lambda: network_outputs(features, model.networks)
     )
     # That under the latest pins is kept too, for corrections of other kinds.
-    known: dict[tuple[Segment, ...], ChordEvidence] = remembered(sound, (name, bool(pins)), dict)
-    if (evidence := known.get(tuple(pins))) is None:
-        known.clear()
-        known[tuple(pins)] = evidence = infer()
-    return evidence
+    return latest(sound, (name, bool(pins)), tuple(pins), infer)
 
 
 class Transcriber:
@@ -170,9 +167,15 @@ class Transcriber:
         sections: Sequence[Segment] = (),
     ) -> Chords:
         features, seconds = features_of(audio, sr, self._model.front_end)
-        is_shared = self._is_shipped and isinstance(audio, Sound)
-        evidence = chord_evidence(audio, pins=self._pins) if is_shared else self.evidence(features)
-        chords = self.from_evidence(evidence, max(round(seconds, 3), 0.001), beats, sections)
+        duration, pins = max(round(seconds, 3), 0.001), tuple(self._pins)
+        if self._is_shipped and isinstance(audio, Sound):
+            evidence = chord_evidence(audio, pins=pins)
+            steps = latest(audio, "chords' key steps", pins, lambda: Steps.of(evidence))
+            find = partial(KeyModel.load().decode, steps, duration, self._keys)
+            keys = latest(audio, "chords' keys", (pins, self._keys), find)
+        else:
+            evidence, keys = self.evidence(features), None
+        chords = self.from_evidence(evidence, duration, beats, sections, keys)
         return replace(chords, _title=title_of(audio))
 
     def evidence(self, features: ChordFeatures) -> ChordEvidence:
@@ -188,13 +191,15 @@ class Transcriber:
         duration: float,
         beats: Iterable[Any] | None = None,
         sections: Sequence[Segment] = (),
+        keys: Sequence[Segment] | None = None,
     ) -> Chords:
+        """`keys` are those of this evidence, if they have been decoded already."""
         if late := sum(pin.start >= duration for pin in self._pins):
             message = f"{late} fixed chord(s) start after the recording ends at {duration:.1f} s"
             warnings.warn(message, MircrfWarning, stacklevel=4)
         features, marginals, change = evidence
         grid, positions = (None, None) if beats is None else _beat_grid(beats)
-        keys = KeyModel.load().decode(Steps.of(evidence), duration, self._keys)
+        keys = keys or KeyModel.load().decode(Steps.of(evidence), duration, self._keys)
         if grid is not None and self._model.context:
             places = np.array([place or 0 for _, place in positions] if positions else 0 * grid)
             pinned = np.asarray(~frame_masks(self._pins, len(features)).all(axis=1))

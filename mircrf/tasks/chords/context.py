@@ -13,6 +13,7 @@ import numpy as np
 
 from mircrf.crf import ChainCRF
 from mircrf.features.chords import FRAME_SECONDS, ChordFeatures
+from mircrf.features.rhythm import sums_from
 from mircrf.music.key import Key
 from mircrf.music.segment import Segment
 from mircrf.tasks.chords.states import vocabulary_named
@@ -107,7 +108,9 @@ class Context:
         return [(first, stop, one.label) for (first, stop), one in spans if stop > first]
 
     def _on_beats(self, frames: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(frames, self._firsts, dtype=np.float32) / self._lengths[:, None]
+        return (
+            sums_from(frames.astype(np.float32, copy=False), self._firsts) / self._lengths[:, None]
+        )
 
     @cached_property
     def _heard(self) -> tuple[np.ndarray, np.ndarray]:
@@ -156,9 +159,10 @@ def _pooled(rows: np.ndarray, returns: Sequence[Sequence[np.ndarray]], votes: fl
 
 def _turned(rows: np.ndarray, semitones: np.ndarray) -> np.ndarray:
     """Each row with its chords that much lower. The last column is no chord."""
-    count = rows.shape[1] - 1
-    columns = (np.arange(count) + count // 12 * semitones[:, None]) % count
-    return np.column_stack([np.take_along_axis(rows, columns, axis=1), rows[:, -1]])
+    turned, step = rows.copy(), rows.shape[1] // 12
+    for shift in np.unique(semitones):
+        turned[semitones == shift, :-1] = np.roll(rows[semitones == shift, :-1], -step * shift, 1)
+    return turned
 
 
 def context_crf(

@@ -14,6 +14,7 @@ import numpy as np
 
 from mircrf.crf import best_path
 from mircrf.features.chords import ATTACK_SECONDS, FRAME_SECONDS, ChordFeatures
+from mircrf.features.rhythm import sums_from
 from mircrf.music.chord import NO_CHORD, UNKNOWN_CHORD, Chord
 from mircrf.music.segment import Segment
 from mircrf.tasks.chords.context import cells_of
@@ -71,6 +72,8 @@ def posteriors(
     masks = None if allowed is None else [vocabulary.merge(allowed)]
     observed = observations(features, model.networks, allowed, model.own, outputs)
     [marginals] = model.crf.predict_marginals([observed], masks)
+    if len(vocabulary.states) == STATE_COUNT:
+        return marginals.astype(np.float32, copy=False), observed[:, -1].copy()
     probabilities = np.zeros((len(features), STATE_COUNT), np.float32)
     probabilities[:, vocabulary.states] = marginals
     return probabilities, observed[:, -1].copy()
@@ -87,19 +90,19 @@ def decode(
 
     `probabilities` is (frames, len(states)), and `change` each frame's log odds of a new chord.
     """
-    credit = probabilities @ _credit(tuple(states.tolist()))
+    credits = _credit(tuple(states.tolist()))
     cost = _CHANGE_COST * np.logaddexp(0, -change)
     if grid is None:
+        credit = probabilities @ credits
         path = _smoothest(credit, cost)
         starts = np.flatnonzero(np.diff(path, prepend=-1))
         times = [0.0, *(_crossing(credit, path, start) for start in starts[1:])]
     else:
-        cells, cell_times = cells_of(grid, len(credit))
-        cell_path = _smoothest(
-            np.add.reduceat(credit, cells), np.minimum(cost, np.roll(cost, 1))[cells]
-        )
+        cells, cell_times = cells_of(grid, len(cost))
+        credit = sums_from(probabilities, cells) @ credits
+        cell_path = _smoothest(credit, np.minimum(cost, np.roll(cost, 1))[cells])
         changes = np.flatnonzero(np.diff(cell_path, prepend=-1))
-        path = np.repeat(cell_path, np.diff(cells, append=len(credit)))
+        path = np.repeat(cell_path, np.diff(cells, append=len(cost)))
         starts, times = cells[changes], cell_times[changes].tolist()
     spans = zip(pairwise([*starts, len(path)]), pairwise([*times, duration]), strict=True)
     return [
@@ -156,7 +159,8 @@ def _crossing(credit: np.ndarray, path: np.ndarray, frame: int) -> float:
 def _segment(
     start: float, end: float, column: int, means: np.ndarray, states: np.ndarray
 ) -> Segment:
-    others = [other for other in np.argsort(-means) if other != column][:_RUNNERS_UP]
+    likeliest = np.argsort(-means)[: _RUNNERS_UP + 1]
+    others = [other for other in likeliest.tolist() if other != column][:_RUNNERS_UP]
     alternatives = tuple((LABELS[states[other]], round(float(means[other]), 3)) for other in others)
     confidence = round(float(means[column]), 3)
     return Segment(start, end, LABELS[states[column]], confidence, alternatives=alternatives)

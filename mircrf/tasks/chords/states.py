@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 
@@ -66,7 +67,8 @@ def frame_labels(chords: Sequence[Segment], frame_count: int) -> np.ndarray:
 
 def frame_masks(chords: Sequence[Segment], frame_count: int) -> np.ndarray:
     """(frames, states): what the labels allow in each frame."""
-    return np.stack([allowed_states(label) for label in frame_labels(chords, frame_count)])
+    runs = [(label, len(list(run))) for label, run in groupby(frame_labels(chords, frame_count))]
+    return np.repeat([allowed_states(label) for label, _ in runs], [n for _, n in runs], axis=0)
 
 
 @cache
@@ -102,13 +104,13 @@ class Vocabulary:
         numbers = {chord: state for state, chord in enumerate(CHORDS)}
         targets = [*(numbers[reduce(chord)] for chord in CHORDS), NO_CHORD_STATE]
         self.states, self.column_of = np.unique(targets, return_inverse=True)
+        self._membership = np.eye(len(self.states), dtype=np.float32)[self.column_of]
 
     def merge(self, values: np.ndarray) -> np.ndarray:
         """From (frames, all states) to (frames, kept states): sums, or for masks `any`."""
         if len(self.states) == len(self.column_of):
             return values
-        membership = np.eye(len(self.states), dtype=np.float32)[self.column_of]
-        return (values @ membership).astype(values.dtype, copy=False)
+        return (values @ self._membership).astype(values.dtype, copy=False)
 
 
 @cache

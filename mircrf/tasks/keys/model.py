@@ -16,6 +16,7 @@ import numpy as np
 from mircrf.crf import ChainCRF
 from mircrf.features import FrontEnd
 from mircrf.features.chords import CHORD_FRONT_END, FRAME_SECONDS, ChordFeatures
+from mircrf.features.rhythm import sums_from
 from mircrf.features.spectrum import BINS_PER_SEMITONE, LOWEST_NOTE
 from mircrf.music.chord import Chord
 from mircrf.music.key import Key
@@ -72,8 +73,9 @@ class Steps(NamedTuple):
         chords, triads = np.split(heard.reshape(len(features), 12, -1), [_MAJOR], axis=2)
         energy = features.chroma.reshape(-1, 2, 12).swapaxes(1, 2) ** 2
         shares = energy / (energy.sum(axis=1, keepdims=True) + 1e-3)
-        groups = chords, _moves(triads), np.log(triads + 1e-4), shares, _bent_notes(features)
-        sums = np.concatenate([np.add.reduceat(group, firsts) for group in groups], axis=2)
+        groups = chords, np.log(triads + 1e-4), shares, _bent_notes(features)
+        held, *rest = (sums_from(group, firsts) for group in groups)
+        sums = np.concatenate([held, _moves(triads, firsts), *rest], axis=2)
         return cls(np.append(firsts, len(features)) * FRAME_SECONDS, sums * FRAME_SECONDS)
 
     def joined(self, firsts: np.ndarray) -> "Steps":
@@ -116,14 +118,16 @@ def _membership(chords: Sequence[Chord]) -> np.ndarray:
     return matrix.reshape(len(chords), -1)
 
 
-def _moves(triads: np.ndarray) -> np.ndarray:
-    """For each root: that a triad arrives on it, by the two triads' thirds and their interval."""
+def _moves(triads: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """In each step, that a triad arrives on each root, by the two triads' thirds and interval."""
+    rows = triads.reshape(len(triads), -1)
     before, after = (
-        (_around(triads, first, first + _MOVE_FRAMES) / _MOVE_FRAMES).astype(np.float32)
-        for first in (-_MOVE_FRAMES, 0)
+        np.split((_around(rows, n, n + _MOVE_FRAMES) / _MOVE_FRAMES).astype(np.float32), firsts[1:])
+        for n in (-_MOVE_FRAMES, 0)
     )
-    origins = before[:, (np.arange(12)[:, None] - _MOVES) % 12]
-    return (origins[..., None] * after[:, :, None, None]).reshape(len(triads), 12, -1)
+    pairs = np.reshape([a.T @ b for a, b in zip(before, after, strict=True)], (-1, 12, 2, 12, 2))
+    roots = np.arange(12)[:, None]
+    return pairs.swapaxes(2, 3)[:, (roots - _MOVES) % 12, roots].reshape(len(firsts), 12, -1)
 
 
 def _bent_notes(features: ChordFeatures) -> np.ndarray:

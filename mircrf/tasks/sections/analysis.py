@@ -12,7 +12,7 @@ import numpy as np
 
 from mircrf.crf import Span
 from mircrf.errors import InputError, MircrfWarning
-from mircrf.features.sound import Audio, Sound, as_sound, features_of, name_of
+from mircrf.features.sound import Audio, Sound, as_sound, features_of, name_of, remembered
 from mircrf.io.corrections import corrections_in
 from mircrf.io.documents import jams_text, json_text
 from mircrf.io.figures import Drawable, draw_segments, time_axis
@@ -137,7 +137,9 @@ def analyse(
     model: SectionModel, pins: Sequence[Segment], sound: Sound, beats: Iterable | None = None
 ) -> Sections:
     chords, seconds = features_of(sound, None, model.front_end)
-    frames = Frames.of(chords, features_of(sound, None, model.rhythm_front_end)[0])
+    rhythm, _ = features_of(sound, None, model.rhythm_front_end)
+    name = "sections' frames", model.front_end.key, model.rhythm_front_end.key
+    frames = remembered(sound, name, lambda: Frames.of(chords, rhythm))
     bars, pinned = frames.bars(downbeats_of(sound, beats)), list[Span]()
     if pins:
         lines, pinned = _through_pins(bars.lines, [pin for pin in pins if pin.start < seconds])

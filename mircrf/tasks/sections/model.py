@@ -102,13 +102,13 @@ def section_features(song: Evidence) -> Features:
     seconds = np.log((song.bars.lines[stop] - song.bars.lines[first]) / 18)
     # Along each diagonal: (first bar, length - 1, lag).
     diagonals = _running(by_lag(song.aligned))
-    repeats = diagonals[stop] - diagonals[first]
+    repeats = (diagonals[stop] - diagonals[first]).max(axis=2)
     spread = _block_sums(((song.timbre[:, None] - song.timbre) ** 2).mean(axis=2), first, stop)
     features = {
         "log seconds": seconds,
         "log seconds squared": seconds**2,
-        "bars repeated": repeats.max(axis=2) / 4,
-        "share repeated": repeats.max(axis=2) / length,
+        "bars repeated": repeats / 4,
+        "share repeated": repeats / length,
         "mixed timbre": spread / length / 8,
         "one groove": _block_sums(song.groove, first, stop) / length / 4,
     }
