@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from mircrf.console.messages import with_progress
-from mircrf.console.tables import print_table
+from mircrf.console.messages import print_table, with_progress
 from mircrf.errors import InputError, suggestion
 
 _SHOWN = 5

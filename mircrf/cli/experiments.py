@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mircrf.console.messages import say
+from mircrf.console.messages import print_table, say
 from mircrf.console.options import Jobs, Scheduler
-from mircrf.console.tables import print_table
 from mircrf.errors import InputError
 
 _PLOT_FORMATS = ("png", "pdf", "svg", "none")

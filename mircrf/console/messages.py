@@ -1,10 +1,10 @@
-"""What the commands say on standard error, which leaves standard output to the results."""
+"""What the commands print: tables on standard output, and all else on standard error."""
 
 import logging
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO, TypeVar
 
@@ -86,3 +86,18 @@ def with_progress(items: Sequence[Item], description: str) -> Iterator[Item]:
     from rich.progress import track
 
     yield from track(items, description, console=Console(stderr=True))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, align: str = "") -> None:
+    """`align` has `<` or `>` for each column; those that it does not reach go right."""
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    sides = align.ljust(len(header), ">")
+    for line in lines:
+        cells = zip(line, sides, widths, strict=True)
+        print("  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip())
+
+
+def clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mircrf.console.messages import say
-from mircrf.console.tables import print_table
+from mircrf.console.messages import print_table, say
 from mircrf.errors import InputError
 from mircrf.io.metric import Metric
 from mircrf.io.pairing import pair_files

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mircrf.console.batch import refuse_overwriting
-from mircrf.console.messages import say
-from mircrf.console.tables import print_table
+from mircrf.console.messages import print_table, say
 from mircrf.storage.atomic import check_writable
 
 

@@ -13,7 +13,7 @@ from mircrf.experiments.splits import split_groups
 from mircrf.music.key import Key
 from mircrf.tasks.chords import examples
 from mircrf.tasks.chords.model import load_model
-from mircrf.tasks.chords.study import train
+from mircrf.tasks.chords.refitting import train
 from tests.sounds import ROOT, labels_of, write_song
 
 FOLDER_RECIPE = ROOT / "recipes/chords-folder.toml"

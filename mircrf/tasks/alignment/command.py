@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mircrf.console.batch import Task
+from mircrf.console.messages import print_table
 from mircrf.console.options import Batch, Model, batch_command
-from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
     from mircrf.tasks.alignment.result import Alignment

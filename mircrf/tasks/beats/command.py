@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mircrf.console.batch import SideFile, Task, run_batch
+from mircrf.console.messages import print_table
 from mircrf.console.options import (
     Bpm,
     Downbeats,
@@ -20,7 +21,6 @@ from mircrf.console.options import (
     format_option,
 )
 from mircrf.console.scoring import AsJson, Estimate, Reference, report_scores
-from mircrf.console.tables import print_table
 
 if TYPE_CHECKING:
     from mircrf.tasks.beats.result import Beats

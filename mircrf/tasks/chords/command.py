@@ -8,6 +8,7 @@ import typer
 
 import mircrf
 from mircrf.console.batch import Task, run_batch
+from mircrf.console.messages import clock, print_table
 from mircrf.console.options import (
     Bpm,
     Downbeats,
@@ -25,7 +26,6 @@ from mircrf.console.options import (
     for_one_recording,
     format_option,
 )
-from mircrf.console.tables import clock, print_table
 from mircrf.console.training import train_and_report
 from mircrf.errors import InputError
 
@@ -142,6 +142,6 @@ def train(
     ] = None,
 ) -> None:
     """Adapt the chord model to your recordings, and report accuracy before and after."""
-    from mircrf.tasks.chords import study
+    from mircrf.tasks.chords import refitting
 
-    train_and_report("chords", partial(study.train, folder, model), folder, output, [model])
+    train_and_report("chords", partial(refitting.train, folder, model), folder, output, [model])

@@ -1,12 +1,11 @@
-"""The recipe for chords, which `mircrf train chords` runs on a folder."""
+"""The recipe for chords."""
 
 import logging
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, replace
-from functools import cache, cached_property, partial
-from itertools import count, groupby, pairwise
+from dataclasses import replace
+from functools import cache, partial
+from itertools import count, pairwise
 from pathlib import Path
 from threading import Event, Lock
 from typing import Any, ClassVar
@@ -14,14 +13,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mircrf.crf import ChainCRF
-from mircrf.errors import InputError, MircrfWarning
-from mircrf.experiments.cache import cached_part, content_digest
+from mircrf.errors import InputError
+from mircrf.experiments.cache import cached_part
 from mircrf.experiments.context import Run
 from mircrf.experiments.figures import Confusion, Curve, Weights
 from mircrf.experiments.fitting import fit_on_workers
 from mircrf.experiments.memory import Overflow
-from mircrf.experiments.results import Results, Row
-from mircrf.experiments.run import train_on_folder
+from mircrf.experiments.results import Row
 from mircrf.experiments.splits import stable_seed
 from mircrf.experiments.study import Case, Findings, Predictor, Study, System, Track, Training
 from mircrf.features.chords import FRAME_SECONDS
@@ -29,14 +27,11 @@ from mircrf.io.plugins import Plugin
 from mircrf.music.segment import Segment
 from mircrf.nn.trunk import Network
 from mircrf.parallel.workers import Workers
-from mircrf.storage.model_file import encode
 from mircrf.tasks.chords import baselines
 from mircrf.tasks.chords.analysis import Transcriber
 from mircrf.tasks.chords.baselines import TRIADS, Baseline
-from mircrf.tasks.chords.context import Context, context_crf
-from mircrf.tasks.chords.decoding import decode, snap_to_attacks
 from mircrf.tasks.chords.evaluation import ChordMetric
-from mircrf.tasks.chords.examples import CachedTake, TrainingSet, cached_context, cached_takes
+from mircrf.tasks.chords.examples import CachedTake, TrainingSet, cached_takes
 from mircrf.tasks.chords.feature_functions import OwnFeature
 from mircrf.tasks.chords.model import ChordModel, load_model
 from mircrf.tasks.chords.settings import Recipe, Source
@@ -52,12 +47,8 @@ from mircrf.tasks.chords.training import Design, Example, NetworkSettings, adapt
 _CONFIDENCE_BINS = 10
 _REPORT_EVERY = 10
 _INTERVALS = ("1", "b2", "2", "b3", "3", "4", "b5", "5", "b6", "6", "b7", "7")
-_MOST_FOLDS = 3  # of `mircrf train`
-# A habit that runs through a folder needs a weak pull; a few varied songs need a strong one.
-_FOLDER_PENALTIES = (2.0, 30.0, 500.0)
 
 ChordTraining = Training[Example, ChordModel]
-_View = Callable[[Context], Context]  # what a system is told
 
 logger = logging.getLogger("mircrf")
 
@@ -77,7 +68,9 @@ class ChordStudy(Study[Example, ChordModel]):
     def __new__(cls, run: Run | None = None) -> "ChordStudy":
         model = run.recipe.get("model") if run else None
         is_context = isinstance(model, dict) and model.get("type") == "context"
-        return super().__new__(_ContextStudy if is_context else cls)
+        from mircrf.tasks.chords.refitting import ContextStudy  # which builds on this class
+
+        return super().__new__(ContextStudy if is_context else cls)
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
@@ -218,7 +211,7 @@ class ChordStudy(Study[Example, ChordModel]):
             decode = learn(
                 TrainingSet(self.run, self.design, recipe.trainer, recipe.model.l2, takes)
             )
-            return lambda case: _segments(decode(case.example.features))
+            return lambda case: segments_of(decode(case.example.features))
 
         return System(fit, learns)
 
@@ -263,7 +256,7 @@ class ChordStudy(Study[Example, ChordModel]):
             findings.figures.append(
                 Confusion(f"confusion, {row.data}", state_labels("majmin"), confusion)
             )
-            errors[row.data] = _calibration_error(row)
+            errors[row.data] = calibration_error_of(row)
         if findings.folds:
             findings.diagnostics["l2_by_fold"] = findings.note("l2")[1]
 
@@ -271,145 +264,7 @@ class ChordStudy(Study[Example, ChordModel]):
 STUDY = ChordStudy
 
 
-class _ContextStudy(ChordStudy):
-    """Keeps the given model, and fits the CRF above it. Each row knows more than the one before."""
-
-    default_baselines = ("all",)
-
-    def prepare(self, track: Track) -> list[CachedTake]:
-        if self.sources[track.data].render:
-            raise InputError(f"{track.id}: a context is fitted and scored on recordings, not notes")
-        takes = super().prepare(track)
-        self._heard(replace(track, summary=takes))
-        return takes
-
-    @cached_property
-    def _digest(self) -> str:
-        assert self.given
-        if not self.given.networks:
-            raise InputError(f"{self.run.recipe_path}: a context needs a model with networks")
-        return content_digest(encode([self.given.crf, self.given.networks])[1])
-
-    def _heard(self, track: Track) -> tuple[Context, np.ndarray]:
-        assert self.given
-        return cached_context(track, self.given, self._digest, self.run)
-
-    def fit(self, training: ChordTraining) -> ChordModel:
-        assert self.given
-        record = {"context": self.run.provenance({})}  # the rest tells how the given one was made
-        crf = self._crf(training, lambda context: context, by_degree=True)
-        return replace(self.given, context=crf, provenance=self.given.provenance | record)
-
-    def _crf(self, training: ChordTraining, view: _View, *, by_degree: bool) -> ChainCRF:
-        trainer, observed, allowed = self.recipe.trainer, [], []
-        for track in training.share():
-            context, [example] = view(self._heard(track)[0]), self.examples(track)
-            masks = context.allowed(frame_masks(example.chords, len(example.features)))
-            masks[np.arange(len(masks)) % trainer.label_every > 0] = True
-            observed.append(context.observations())
-            allowed.append(masks)
-        crf, start = context_crf(training.l2, trainer.max_iter, by_degree=by_degree)
-        with warnings.catch_warnings(action="ignore", category=MircrfWarning):  # of `max_iter`
-            return crf.fit(observed, allowed, initial_weights=start, shrink_to_initial=True)
-
-    def _decoded(
-        self, context: Context, crf: ChainCRF | None = None, *, on_beats: bool = True
-    ) -> list[Segment]:
-        probabilities = context.probabilities(crf) if crf else context.marginals
-        grid, duration = context.times if on_beats else None, len(probabilities) * FRAME_SECONDS
-        segments = decode(probabilities, context.change, np.arange(STATE_COUNT), duration, grid)
-        attacks = None if on_beats else context.features.attacks
-        return segments if attacks is None else snap_to_attacks(segments, attacks)
-
-    def predict(self, model: ChordModel, case: Case[Example]) -> list[Segment]:
-        return self._decoded(self._heard(case.track)[0], model.context)
-
-    def baselines(self) -> dict[str, System]:
-        def plain(on_beats: bool, case: Case[Example]) -> list[Segment]:
-            return self._decoded(self._heard(case.track)[0], on_beats=on_beats)
-
-        def knowing(view: _View, training: ChordTraining) -> Predictor:
-            crf = self._crf(training, view, by_degree=False)
-            return lambda case: self._decoded(view(self._heard(case.track)[0]), crf)
-
-        return {
-            "frame-wise": System.fixed(lambda case: _segments(self._heard(case.track)[1])),
-            "chain": System.fixed(partial(plain, False)),
-            "on beats": System.fixed(partial(plain, True)),
-            "bars": System(partial(knowing, lambda context: replace(context, sections=()))),
-            "bars, sections": System(partial(knowing, lambda context: context)),
-        }
-
-    def report(self, findings: Findings[Example, ChordModel], workers: Workers) -> None:
-        found = findings.diagnostics
-        for data, rows in groupby(findings.rows, lambda row: row.data):
-            ladder = [row for row in rows if not row.system.endswith(" crf")]  # the given one
-            for below, row in pairwise(ladder):
-                found.setdefault("gains", {})[f"{data}: {row.system}"] = {
-                    f"{measure} over {other.system}": lead and asdict(lead)
-                    for other in (ladder[0], below)
-                    for measure in ("majmin", "sevenths")
-                    for lead in [row.lead_over(other, measure)]
-                }
-                found.setdefault("calibration_error", {})[f"{data}: {row.system}"] = (
-                    _calibration_error(row)
-                )
-
-
-class _Adaptation(ChordStudy):
-    """Each penalty is tried in the folds, and the best is kept."""
-
-    def set_up(self, tracks: list[Track], workers: Workers) -> list[Track]:
-        """A single group can show only how the given model does."""
-        is_single = len({track.group for track in tracks}) == 1
-        tests = [replace(track, share="test") for track in tracks if is_single]
-        return super().set_up(tracks + tests, workers)
-
-    def folds(self, tracks: Sequence[Track], count: int) -> list[tuple[list[Track], list[Track]]]:
-        count = min(count, len({track.group for track in tracks}))
-        return super().folds(tracks, count) if count > 1 else []
-
-    def variants(self) -> dict[str, System]:
-        def fit(l2: float, training: ChordTraining) -> Predictor:
-            if training.is_final:
-                return lambda _: None
-            return partial(self.predict, training.limited_to(training.share(), [l2]).model)
-
-        return {f"l2 = {l2:g}": System(partial(fit, l2)) for l2 in _FOLDER_PENALTIES}
-
-    def report(self, findings: Findings[Example, ChordModel], workers: Workers) -> None:
-        def overall(row: Row) -> float:
-            return sum(map(row.mean, self.headline))
-
-        [name], (before, *adapted, _) = self.sources, findings.rows
-        findings.rows = [Row(name, "before", before.tracks)]
-        findings.skipped = {name: findings.records[name]["skipped"]}
-        if not adapted:
-            message = "with a single recording or group, the gain cannot be measured"
-            warnings.warn(message, MircrfWarning, stacklevel=2)
-            return
-        best, training = max(adapted, key=overall), findings.final.training
-        l2 = _FOLDER_PENALTIES[adapted.index(best)]
-        findings.model = training.limited_to(training.share(), [l2]).model
-        findings.rows.append(Row(name, "after", best.tracks))
-        if overall(best) < overall(before):
-            message = "adapting lowered the scores on held-out recordings; more of them may help"
-            warnings.warn(message, MircrfWarning, stacklevel=2)
-
-
-def train(folder: Path, base: Path | None, output: Path) -> Results:
-    """`mircrf train chords`: adapt a model, with cross-validated scores from before and after."""
-    given = str(base.absolute()) if base else "shipped"
-    tables = {
-        "data": [{"name": folder.resolve().name}],
-        "model": {"adapt": True, "l2": _FOLDER_PENALTIES[1]},
-        "trainer": {"max_iter": 12, "max_minutes": 15},
-        "evaluation": {"model": given, "baselines": [], "folds": _MOST_FOLDS},
-    }
-    return train_on_folder("chords", folder, output, tables, study=_Adaptation)
-
-
-def _calibration_error(row: Row) -> float | None:
+def calibration_error_of(row: Row) -> float | None:
     frames, gaps = (
         np.sum([track.details.get(name, 0) for track in row.tracks], axis=0)
         for name in ("frames", "gaps")
@@ -421,7 +276,7 @@ def _takes(tracks: Iterable[Track]) -> list[CachedTake]:
     return [take for track in tracks for take in track.summary]
 
 
-def _segments(states: np.ndarray) -> list[Segment]:
+def segments_of(states: np.ndarray) -> list[Segment]:
     edges = [*np.flatnonzero(np.diff(states, prepend=-1)), len(states)]
     return [
         Segment(first * FRAME_SECONDS, stop * FRAME_SECONDS, LABELS[states[first]])

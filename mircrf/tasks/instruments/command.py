@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mircrf.console.batch import Task
-from mircrf.console.messages import say
+from mircrf.console.messages import clock, print_table, say
 from mircrf.console.options import Batch, Files, Jobs, Model, NewModel, batch_command
-from mircrf.console.tables import clock, print_table
 from mircrf.console.training import train_and_report
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mircrf.console.batch import Task
+from mircrf.console.messages import clock, print_table
 from mircrf.console.options import Batch, Files, KeyName, Model, batch_command
-from mircrf.console.tables import clock, print_table
 from mircrf.errors import InputError
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import mircrf
 from mircrf.console.batch import Task
+from mircrf.console.messages import clock, print_table
 from mircrf.console.options import Batch, Files, Fix, Model, batch_command, for_one_recording
-from mircrf.console.tables import clock, print_table
 
 if TYPE_CHECKING:
     from mircrf import Sections

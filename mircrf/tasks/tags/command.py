@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mircrf.console.batch import Task
+from mircrf.console.messages import print_table
 from mircrf.console.options import (
     Batch,
     Files,
@@ -17,7 +18,6 @@ from mircrf.console.options import (
     batch_command,
     own_model,
 )
-from mircrf.console.tables import print_table
 from mircrf.console.training import train_and_report
 
 if TYPE_CHECKING:
