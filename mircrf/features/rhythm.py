@@ -103,6 +103,13 @@ def means_between(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> 
     return ((sums[stops] - sums[starts]) / counts).astype(np.float32)
 
 
+def sums_around(rows: np.ndarray, first: int, stop: int) -> np.ndarray:
+    """For each row t, the sum of the rows from t + first up to t + stop."""
+    running = np.insert(np.cumsum(rows, axis=0, dtype=float), 0, 0, axis=0)
+    low, high = (np.clip(np.arange(len(rows)) + step, 0, len(rows)) for step in (first, stop))
+    return running[high] - running[low]
+
+
 def sums_from(values: np.ndarray, firsts: np.ndarray) -> np.ndarray:
     """As ``np.add.reduceat`` for rising `firsts`, but several times faster on wide rows."""
     bounds = pairwise([*firsts.tolist(), len(values)])

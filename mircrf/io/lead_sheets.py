@@ -1,19 +1,14 @@
 """A chart for notation programs and sequencers: a MusicXML lead sheet, and MIDI."""
 
-import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from itertools import accumulate, pairwise
-from math import ceil
 from typing import Any
 from xml.etree import ElementTree
-
-import numpy as np
 
 from mircrf.io.chord_kinds import KINDS, block_chord, degrees_of, harte_label, nearest_kind
 from mircrf.io.formats import Format, Result
 from mircrf.io.sheets import chordpro, plain_text, printable
-from mircrf.music.chart import Chart, ChartBar, steady_runs
+from mircrf.music.chart import Chart, ChartBar
 from mircrf.music.chord import parse_harte
 from mircrf.music.chord_symbol import bass_name, root_name, symbol_parts
 from mircrf.music.key import Key, alteration
@@ -21,9 +16,6 @@ from mircrf.music.key import Key, alteration
 _DIVISIONS = 16  # of a quarter note in MusicXML
 _NOTE_TYPES = ("64th", "32nd", "16th", "eighth", "quarter", "half", "whole", "breve")
 _BARS_PER_SYSTEM = 4
-_TICKS = 480  # of a quarter note in MIDI
-_SLOWEST_TEMPO = 2**24 - 1  # microseconds to the quarter note
-_TEMPO_TOLERANCE = 0.02  # seconds by which a beat of the tempo map may miss the recording's
 
 Element = ElementTree.Element
 
@@ -58,7 +50,7 @@ def musicxml(chart: Chart) -> str:
     sounding, in_system = None, 0
     for index, bar in enumerate(chart.bars):
         measure = ElementTree.SubElement(part, "measure", number=str(bar.number))
-        if _quarters(bar) != Fraction(*bar.time_signature) * 4:
+        if bar.quarters != Fraction(*bar.time_signature) * 4:
             measure.set("implicit", "yes")
         if in_system == _BARS_PER_SYSTEM or (bar.section and in_system):
             ElementTree.SubElement(measure, "print", {"new-system": "yes"})
@@ -78,10 +70,6 @@ def musicxml(chart: Chart) -> str:
 def xml_text(root: Element) -> str:
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
-
-
-def _quarters(bar: ChartBar) -> float:
-    return (len(bar.times) - 1) * bar.beat_length
 
 
 def _add(parent: Element, children: dict[str, Any]) -> None:
@@ -192,76 +180,26 @@ def midi(chart: Chart) -> bytes:
     """Block chords over a bass note, in time with the recording; a capo does not lower them."""
     import mido
 
-    bars = list(_from_time_zero(chart.bars)) if chart.tempo else []
-    ticks, times = _beats(bars, chart.chords[-1].end)
-    events: list[tuple[int, Any]] = []
+    from mircrf.io.midi_writing import TICKS, TempoMap, mark, midi_bytes
 
-    def mark(tick: int, kind: str, **content: Any) -> None:
-        events.append((tick, mido.MetaMessage(kind, **content)))
-
-    mark(0, "track_name", name=printable(chart.title))
-    for first, last in pairwise(steady_runs(ticks, times, _TEMPO_TOLERANCE)):
-        quarter = _TICKS * (times[last] - times[first]) / (ticks[last] - ticks[first])
-        mark(ticks[first], "set_tempo", tempo=min(round(1e6 * quarter), _SLOWEST_TEMPO))
-    tick, metre, key = 0, None, None
-    for bar in bars:
-        # MIDI knows no pickups, so each bar has the time signature of what is played.
-        notes = Fraction(_quarters(bar)) * bar.time_signature[1] / 4
-        own = notes.numerator, notes.denominator * bar.time_signature[1]
-        if own != metre:
-            click = min(round(24 * bar.beat_length), 255)
-            metre = own
-            mark(
-                tick, "time_signature", numerator=own[0], denominator=own[1], clocks_per_click=click
-            )
+    tempo_map, key = TempoMap(chart.bars if chart.tempo else [], chart.chords[-1].end), None
+    events = [mark(0, "track_name", name=printable(chart.title)), *tempo_map.events()]
+    for tick, bar in zip(tempo_map.bar_ticks, tempo_map.bars, strict=True):
         if bar.key and bar.key != key:
             key, sounding = bar.key, bar.key.transposed(chart.capo)
-            mark(tick, "key_signature", key=sounding.tonic_name + "m" * sounding.minor)
+            events.append(
+                mark(tick, "key_signature", key=sounding.tonic_name + "m" * sounding.minor)
+            )
         if bar.section:
-            mark(tick, "marker", text=printable(bar.section))
+            events.append(mark(tick, "marker", text=printable(bar.section)))
         for beat, words in enumerate(bar.words):
             if words:
-                mark(tick + round(beat * bar.beat_length * _TICKS), "lyrics", text=words)
-        tick += round(_quarters(bar) * _TICKS)
-    # A change on a beat goes to that beat's tick, which the tempo map may miss by a little.
+                events.append(
+                    mark(tick + round(beat * bar.beat_length * TICKS), "lyrics", text=words)
+                )
     for chord in chart.chords:
-        start, end = np.interp([chord.start, chord.end], times, ticks).round().astype(int)
-        for kind, tick in (("note_on", int(start)), ("note_off", int(end))) * int(end > start):
+        start, end = tempo_map.by_beats([chord.start, chord.end]).tolist()
+        for kind, tick in (("note_on", start), ("note_off", end)) * (end > start):
             pitches = block_chord(chord.label, chart.capo)
             events += [(tick, mido.Message(kind, note=pitch, velocity=72)) for pitch in pitches]
-    events.sort(key=lambda event: event[0])
-    for (before, _), (tick, message) in pairwise(events):
-        message.time = tick - before
-    track = mido.MidiTrack(message for _, message in events)
-    file = mido.MidiFile(type=0, ticks_per_beat=_TICKS, charset="utf-8", tracks=[track])
-    file.save(file=(buffer := io.BytesIO()))
-    return buffer.getvalue()
-
-
-def _from_time_zero(bars: Sequence[ChartBar]) -> Iterator[ChartBar]:
-    """The bars, with others that count through the time before them and any gap between."""
-    clock = 0.0
-    for bar in bars:
-        gap, period = bar.times[0] - clock, (bar.times[-1] - bar.times[0]) / (len(bar.times) - 1)
-        if count := round(gap / period):
-            times = np.linspace(clock, bar.times[0], count + 1).tolist()
-            full = len(bar.times) - 1 + bar.missing
-            edges = sorted({0, *range(count, 0, -full)})
-            for first, last in pairwise(edges):
-                yield ChartBar(0, tuple(times[first : last + 1]), *bar[2:4], key=bar.key)
-        elif gap > _TEMPO_TOLERANCE:
-            yield ChartBar(0, (clock, bar.times[0]), (1, 16), 0.25, key=bar.key)
-        else:
-            bar = bar._replace(times=(clock, *bar.times[1:]))
-        yield bar
-        clock = bar.times[-1]
-
-
-def _beats(bars: Sequence[ChartBar], duration: float) -> tuple[list[int], list[float]]:
-    """The tick and the time of every beat. After the last, its tempo holds to the end."""
-    steps = [round(bar.beat_length * _TICKS) for bar in bars for _ in bar.times[1:]] or [_TICKS]
-    times = [0.0, *([time for bar in bars for time in bar.times[1:]] or [0.5])]
-    if (count := ceil((duration - times[-1]) / (period := times[-1] - times[-2]))) > 0:
-        steps.append(count * steps[-1])
-        times.append(times[-1] + count * period)
-    return [0, *accumulate(steps)], times
+    return midi_bytes([events], kind=0)

@@ -39,6 +39,10 @@ class ChartBar(NamedTuple):
         return "{}/{}".format(*self.time_signature)
 
     @property
+    def quarters(self) -> float:
+        return (len(self.times) - 1) * self.beat_length
+
+    @property
     def changes(self) -> list[int]:
         """The beats, from 0, on which a chord is written: the first, and each new one."""
         return [n for n, label in enumerate(self.chords) if not n or label != self.chords[n - 1]]

@@ -1,9 +1,8 @@
 """The files that an alignment can be written as."""
 
-import io
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import cycle, groupby
 
 from mircrf.io.documents import Observation, csv_text, jams_text, json_text
 from mircrf.io.formats import Format, Formats
@@ -66,30 +65,19 @@ def _place(note: AlignedNote) -> str:
 
 def _midi(alignment: Alignment) -> bytes:
     """A track for each part, in time and in key with the recording."""
-    import mido
+    from mircrf.io.midi_writing import midi_bytes, note_events
 
     spans: dict[int, dict[tuple[int, int], int]] = defaultdict(dict)
     for note, end, part in zip(alignment, alignment._ends, alignment._parts, strict=True):
         if 0 <= (pitch := note.midi_pitch + alignment.transposition) <= 127:
             spans[part][pitch, round(1000 * note.seconds)] = round(1000 * end)
-    midi = mido.MidiFile(ticks_per_beat=_TICKS_PER_QUARTER)
-    for index, part in enumerate(sorted(spans)):
-        events = []
-        next_start: dict[int, int] = {}
-        for (pitch, start), end in sorted(spans[part].items(), reverse=True):
-            # A release after the next attack of its pitch would cut that note off.
-            release = max(min(end, next_start.get(pitch, end)), start + 1)
-            events += [(start, _VELOCITY, pitch), (release, 0, pitch)]
-            next_start[pitch] = start
-        track, channel, now = midi.add_track(), _CHANNELS[index % len(_CHANNELS)], 0
-        for tick, velocity, pitch in sorted(events):
-            kind = "note_on" if velocity else "note_off"
-            track.append(
-                mido.Message(kind, channel=channel, note=pitch, velocity=velocity, time=tick - now)
-            )
-            now = tick
-    midi.save(file=(buffer := io.BytesIO()))
-    return buffer.getvalue()
+    tracks = (
+        note_events(
+            ((start, end, pitch, _VELOCITY) for (pitch, start), end in spans[part].items()), channel
+        )
+        for part, channel in zip(sorted(spans), cycle(_CHANNELS), strict=False)
+    )
+    return midi_bytes(tracks, kind=1, ticks=_TICKS_PER_QUARTER)
 
 
 ALIGNMENT_FORMATS = Formats[Alignment](

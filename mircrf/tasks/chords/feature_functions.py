@@ -14,6 +14,7 @@ import numpy as np
 
 from mircrf.errors import InputError
 from mircrf.features.chords import SPECTRUM_VIEWS, ChordFeatures
+from mircrf.features.rhythm import sums_around
 from mircrf.features.spectrum import BINS_PER_SEMITONE, LOWEST_NOTE, NOTE_COUNT
 from mircrf.nn.trunk import NUMPY, Array, Level, Network, Operations, Trunk, dense
 from mircrf.storage.model_file import Arrays, Header
@@ -245,9 +246,8 @@ def _likeliest_repeats(context: np.ndarray, frames: np.ndarray) -> tuple[np.ndar
 
 def _mean(chroma: np.ndarray, first: int, stop: int) -> np.ndarray:
     """For each frame t, the mean of frames t + first up to t + stop."""
-    running = np.vstack([np.zeros(24), np.cumsum(chroma, axis=0, dtype=float)])
-    low, high = (np.clip(np.arange(len(chroma)) + step, 0, len(chroma)) for step in (first, stop))
-    return ((running[high] - running[low]) / np.maximum(high - low, 1)[:, None]).astype(np.float32)
+    counts = np.maximum(sums_around(np.ones((len(chroma), 1)), first, stop), 1)
+    return (sums_around(chroma, first, stop) / counts).astype(np.float32)
 
 
 def tying(states: np.ndarray, *, learned: bool, own_widths: Sequence[int] = ()) -> dict[str, Any]:
