@@ -17,6 +17,7 @@ from mircrf.features.spectrum import (
     magnitude_blocks,
     nnls_chroma,
     retune,
+    tuning_jumps,
     whiten,
 )
 
@@ -48,12 +49,15 @@ class ChordFeatures:
     attacks
         How sharply the sound rises in each step of `ATTACK_SECONDS`. It places chord changes more
         finely than the frames can, and is dropped from a selection of frames.
+    joins
+        The frames at which the tuning jumps, as into another song. They are dropped likewise.
     """
 
     chroma: np.ndarray
     spectrum: np.ndarray | None = None
     tuning: float = 0.0
     attacks: np.ndarray | None = None
+    joins: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.chroma)
@@ -79,7 +83,8 @@ def chord_features(
     spectrum = _spectrum(samples, tuning)
     chroma[~audible] = spectrum[~audible] = 0
     median = float(np.sort(tuning)[len(tuning) // 2])
-    return ChordFeatures(chroma, spectrum, median, _attacks(samples))
+    joins = tuple(tuning_jumps(tuning).tolist())
+    return ChordFeatures(chroma, spectrum, median, _attacks(samples), joins)
 
 
 def _chroma(

@@ -126,9 +126,14 @@ def follow_tuning(spectrum: np.ndarray) -> Tuning:
     overall = estimate_tuning(spectrum)
     if not np.ptp(track) or np.abs(_nearest(track - overall)).max() < _STEADY:
         return overall
-    for stretch in np.split(track, 1 + np.flatnonzero(np.abs(np.diff(track)) > _JUMP)):
+    for stretch in np.split(track, tuning_jumps(track)):
         stretch -= np.round(stretch.mean())
     return track.repeat(_TUNING_BLOCK)[: len(spectrum)]
+
+
+def tuning_jumps(tuning: np.ndarray) -> np.ndarray:
+    """The frames at which it changes at once, and does not drift."""
+    return 1 + np.flatnonzero(np.abs(np.diff(tuning)) > _JUMP)
 
 
 def _nearest(semitones: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mircrf import transcribe_chords
+from mircrf import find_keys, transcribe_chords
 from mircrf.features.chords import CHORD_FRONT_END, FIRST_CHORD_FRONT_END
 from mircrf.io.audio import load_audio
 from mircrf.io.segments import read_chords
@@ -27,6 +27,12 @@ def test_two_songs_in_one_file_are_heard_as_each_alone():
     assert [chord.label for chord in chords if 0.3 < chord.start < 26] == VERSE * 3
     assert [c.label for c in chords if c.start > 28][:4] == ["E:min", "C:maj", "D:maj", "G:maj"]
     assert chords.tuning == pytest.approx(445, abs=1.5)
+
+
+def test_each_of_two_songs_has_its_own_key():
+    first, second = find_keys(Path(__file__).parent / "cases/two-tunings-445-432.ogg")
+    assert (first.label, second.label) == ("C major", "G major")
+    assert second.start == pytest.approx(26.8, abs=1.5)
 
 
 @pytest.mark.parametrize("tunings", [(0.4, -0.35), (-0.3, 0.25, -0.3)])

@@ -16,7 +16,7 @@ import numpy as np
 from mircrf.crf import ChainCRF
 from mircrf.features import FrontEnd
 from mircrf.features.chords import CHORD_FRONT_END, FRAME_SECONDS, ChordFeatures
-from mircrf.features.rhythm import sums_from
+from mircrf.features.rhythm import sums_around, sums_from
 from mircrf.features.spectrum import BINS_PER_SEMITONE, LOWEST_NOTE
 from mircrf.music.chord import Chord
 from mircrf.music.key import Key
@@ -63,6 +63,7 @@ class Evidence(Protocol):
 class Steps(NamedTuple):
     bounds: np.ndarray  # seconds; one more than there are steps
     sums: np.ndarray  # (steps, 12, channels): each feature, integrated over the step
+    joins: tuple[int, ...] = ()  # the steps at which another song starts
 
     @classmethod
     def of(cls, evidence: Evidence) -> "Steps":
@@ -76,7 +77,15 @@ class Steps(NamedTuple):
         groups = chords, np.log(triads + 1e-4), shares, _bent_notes(features)
         held, *rest = (sums_from(group, firsts) for group in groups)
         sums = np.concatenate([held, _moves(triads, firsts), *rest], axis=2)
-        return cls(np.append(firsts, len(features)) * FRAME_SECONDS, sums * FRAME_SECONDS)
+        joins = {int(np.abs(firsts - frame).argmin()) for frame in features.joins} - {0}
+        bounds = np.append(firsts, len(features)) * FRAME_SECONDS
+        return cls(bounds, sums * FRAME_SECONDS, tuple(sorted(joins)))
+
+    def songs(self) -> list["Steps"]:
+        edges = pairwise([0, *self.joins, len(self.sums)])
+        return [
+            Steps(self.bounds[first : stop + 1], self.sums[first:stop]) for first, stop in edges
+        ]
 
     def joined(self, firsts: np.ndarray) -> "Steps":
         """With a single step from each of `firsts` to the next."""
@@ -84,8 +93,8 @@ class Steps(NamedTuple):
 
     def passages(self, reach: int) -> np.ndarray:
         """(steps, 12 * channels): the features of the music within `reach` steps of each."""
-        seconds = _around(np.diff(self.bounds), -reach, reach + 1)
-        means = _around(self.sums, -reach, reach + 1) / seconds[:, None, None]
+        seconds = sums_around(np.diff(self.bounds), -reach, reach + 1)
+        means = sums_around(self.sums, -reach, reach + 1) / seconds[:, None, None]
         # Under the root, that a chord occurs at all counts for more than how long it lasts.
         means[..., :_ROOTED] = np.sqrt(means[..., :_ROOTED])
         centred = (means - means.mean(axis=1, keepdims=True)) * _SCALES
@@ -96,7 +105,7 @@ class Steps(NamedTuple):
         more alike they would be if they were transposed.
         """
         triads = self.sums[..., :_BASS] @ np.eye(2)[_MINOR_FAMILIES]
-        sides = np.sqrt([_around(triads, n, n + _NOVELTY_REACH) for n in (-_NOVELTY_REACH, 0)])
+        sides = np.sqrt([sums_around(triads, n, n + _NOVELTY_REACH) for n in (-_NOVELTY_REACH, 0)])
         sides -= sides.mean(axis=2, keepdims=True)
         before, after = sides / (np.linalg.norm(sides, axis=(2, 3), keepdims=True) + 1e-6)
         alike = np.array([(np.roll(before, n, axis=1) * after).sum(axis=(1, 2)) for n in range(12)])
@@ -122,7 +131,9 @@ def _moves(triads: np.ndarray, firsts: np.ndarray) -> np.ndarray:
     """In each step, that a triad arrives on each root, by the two triads' thirds and interval."""
     rows = triads.reshape(len(triads), -1)
     before, after = (
-        np.split((_around(rows, n, n + _MOVE_FRAMES) / _MOVE_FRAMES).astype(np.float32), firsts[1:])
+        np.split(
+            (sums_around(rows, n, n + _MOVE_FRAMES) / _MOVE_FRAMES).astype(np.float32), firsts[1:]
+        )
         for n in (-_MOVE_FRAMES, 0)
     )
     pairs = np.reshape([a.T @ b for a, b in zip(before, after, strict=True)], (-1, 12, 2, 12, 2))
@@ -137,13 +148,6 @@ def _bent_notes(features: ChordFeatures) -> np.ndarray:
     whitened = features.spectrum[..., 1].reshape(len(features), -1, 12, BINS_PER_SEMITONE)
     beside = np.roll(whitened[:, _SUNG_OCTAVES, :, ::2], LOWEST_NOTE, axis=2).astype(np.float32)
     return beside.swapaxes(1, 2).reshape(len(features), 12, -1)
-
-
-def _around(rows: np.ndarray, first: int, stop: int) -> np.ndarray:
-    """For each row t, the sum of the rows from t + first up to t + stop."""
-    running = np.insert(np.cumsum(rows, axis=0, dtype=float), 0, 0, axis=0)
-    low, high = (np.clip(np.arange(len(rows)) + step, 0, len(rows)) for step in (first, stop))
-    return running[high] - running[low]
 
 
 def passage_classifier(l2: float) -> ChainCRF:
@@ -200,7 +204,11 @@ class KeyModel(StoredModel):
         for pin in pins:
             given[(pin.start < middles) & (middles < pin.end)] = Key.parse(pin.label)
         allowed = [key and KEYS.index(key) for key in given]
-        [path] = self.crf.predict([chain_observations(self.profiles, steps)[places]], [allowed])
+        observed = np.vstack([chain_observations(self.profiles, song) for song in steps.songs()])
+        edges = np.unique([0, *np.searchsorted(places, steps.joins), len(places)]).astype(int)
+        songs = [slice(*span) for span in pairwise(edges)]  # each is heard as if alone
+        X, pinned_in = [observed[places[song]] for song in songs], [allowed[song] for song in songs]
+        path = np.concatenate(self.crf.predict(X, pinned_in))
 
         firsts = np.flatnonzero(np.diff(path, prepend=-1))
         # The chain's marginals would count a long song's evidence many times over.

@@ -98,12 +98,13 @@ class KeyStudy(Study[Example, KeyModel]):
             steps = Steps.of(ChordEvidence.of(features))
             end = float(steps.bounds[-1])
             rows = [(key.start, min(key.end, end), key.label) for key in keys if key.start < end]
-            return rows, steps._asdict()
+            return [rows, steps.joins], {"bounds": steps.bounds, "sums": steps.sums}
 
         item = track.item
-        name = "key steps", 1, track.digest, self.front_end.key, self.identity
-        rows, arrays = cached(self.run.cache, name, heard)
-        example = Example(Steps(**arrays), [Segment(*row) for row in rows])
+        name = "key steps", 2, track.digest, self.front_end.key, self.identity
+        (rows, joins), arrays = cached(self.run.cache, name, heard)
+        steps = Steps(arrays["bounds"], arrays["sums"], tuple(joins))
+        example = Example(steps, [Segment(*row) for row in rows])
         try:
             if (example.targets == _UNKNOWN).all():
                 raise InputError("no key is labelled")
