@@ -117,6 +117,11 @@ def test_spans_fix_the_boundaries_of_segments(either_recursion, seed):
     for x in X:
         cuts, scores = zip(*segmentations(model, x), strict=True)
         assert model.predict_segments([x])[0] == cuts[np.argmax(scores)]
+        opens = np.zeros((len(x), len(model.labels_)))
+        for spans, probability in zip(cuts, softmax(scores), strict=True):
+            for start, _, label in spans:
+                opens[start, model.labels_.index(label)] += probability
+        assert_allclose(model.predict_openings([x])[0], opens, atol=1e-9)
         given_spans = cuts[random.integers(len(cuts))][::2]
         agreeing = [set(spans) >= set(given_spans) for spans in cuts]
         probability = softmax(scores)[agreeing].sum()

@@ -72,6 +72,10 @@ class SemiMarkovCRF(frames.FrameTying, DiscreteModel):
 
         return self._apply(decode, X, allowed)
 
+    def predict_openings(self, X: Any, allowed: Any = None) -> list[np.ndarray]:
+        """Return, as (frames, labels), the probability that a segment opens, given `allowed`."""
+        return self._apply(lambda p, batch: batch.split(self._solve(p, batch).opening), X, allowed)
+
     def _learn_structure(self, data: Dataset, y: Any) -> None:
         super()._learn_structure(data, y)
         load_kernels()
