@@ -1,25 +1,27 @@
 """The one network: a residual convolutional U-net over time, whose layout is data.
 
-Activations are (batch, steps, channels). In a pitch-tied trunk they are (batch, steps, 12,
-channels) and the pitch classes share every weight, so transposing the input transposes the output.
+Activations are (batch, steps, channels). In a pitch-tied trunk they are (batch, steps, pitches,
+channels) and the pitches share every weight, so transposing the input transposes the output.
 `forward` runs on NumPy arrays for analysis and on PyTorch tensors for training.
 """
 
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
 
 from mircrf.errors import InputError
-from mircrf.storage.model_file import Arrays, Header, encode, nested, within
+from mircrf.storage.model_file import ADDED_LATER, Arrays, Header, encode, nested, within
 
 Array = Any  # a NumPy array or a PyTorch tensor
 Weights = Mapping[str, Array]
+Layer = Callable[[Array], Array]
 _CHUNK_STEPS, _LONGEST_REACH = 4096, 2**14
+_TILE_VALUES = 2**17
 _INTERVALS = (np.arange(12)[:, None] - np.arange(12)) % 12
 
 
@@ -59,6 +61,8 @@ class Trunk:
         Leading input channels that every pitch class sees of every other.
     spectrum
         Trailing input channels, which pass through a rectified layer of their own.
+    keyboard
+        The number of pitches, if they lie in a row and are not the circle of 12 pitch classes.
     """
 
     inputs: int
@@ -69,6 +73,7 @@ class Trunk:
     messages: int = 0
     across: int = 0
     spectrum: int = 0
+    keyboard: int = field(default=0, metadata=ADDED_LATER)
 
     @property
     def stride(self) -> int:
@@ -88,7 +93,8 @@ class Trunk:
         def exchange(name: str) -> dict[str, tuple[int, ...]]:
             return {
                 f"{name}.send": (width, self.messages),
-                f"{name}.receive": (12 * self.messages, width),
+                f"{name}.intervals": (max(2 * self.keyboard - 1, 0), self.messages),
+                f"{name}.receive": (self.messages * (1 if self.keyboard else 12), width),
             }
 
         shapes: dict[str, tuple[int, ...]] = {
@@ -133,6 +139,15 @@ class Operations:
             result[:, :-dilation] += dense(x[:, dilation:], after)
         return result
 
+    def in_tiles(self, layer: Layer, x: Array, reach: int) -> Array:
+        """`layer(x)`, so few steps at a time that they stay in the processor's cache."""
+        size, result = max(_TILE_VALUES // x[:, 0].size, 16 * reach), np.empty_like(x)
+        for start in range(0, x.shape[1], size):
+            first = max(start - reach, 0)
+            tile = layer(x[:, first : start + size + reach])
+            result[:, start : start + size] = tile[:, start - first :][:, :size]
+        return result
+
 
 NUMPY = Operations()
 
@@ -163,23 +178,31 @@ def forward(trunk: Trunk, weights: Weights, inputs: Array, ops: Operations) -> A
         return (groups + context).reshape(hidden.shape)
 
     def residual(hidden: Array, name: str, dilation: int) -> Array:
-        mixed = ops.convolve(hidden, weights[f"{name}.time"], weights[f"{name}.bias"], dilation)
-        if trunk.messages:
-            mixed = mixed + exchange(hidden, name)
-        return hidden + dense(ops.relu(mixed), weights[f"{name}.out"])
+        def block(x: Array) -> Array:
+            mixed = ops.convolve(x, weights[f"{name}.time"], weights[f"{name}.bias"], dilation)
+            if received:
+                mixed = mixed + received(x)
+            return x + dense(ops.relu(mixed), weights[f"{name}.out"])
 
-    def exchange(hidden: Array, name: str) -> Array:
-        return _by_interval(dense(hidden, weights[f"{name}.send"]), weights[f"{name}.receive"])
+        received = exchange(name) if trunk.messages else None
+        return ops.in_tiles(block, hidden, dilation)
+
+    def exchange(name: str) -> Layer:
+        send, receive = weights[f"{name}.send"], weights[f"{name}.receive"]
+        if trunk.keyboard:
+            return _along_keyboard(send, weights[f"{name}.intervals"], receive)
+        by_interval = _by_interval(receive)
+        return lambda x: by_interval(dense(x, send))
 
     hidden = weights["in.bias"]
     if trunk.inputs:
         hidden = hidden + dense(inputs[..., : trunk.inputs], weights["in"])
     if trunk.across:
-        hidden = hidden + _by_interval(inputs[..., : trunk.across], weights["in.across"])
+        hidden = hidden + _by_interval(weights["in.across"])(inputs[..., : trunk.across])
     if trunk.spectrum:
         notes = dense(inputs[..., -trunk.spectrum :], weights["spectrum.in"])
         notes = ops.relu(notes + weights["spectrum.bias"])
-        hidden = hidden + notes + exchange(notes, "spectrum")
+        hidden = hidden + notes + exchange("spectrum")(notes)
     return dense(descend(hidden, 0), weights["head"]) + weights["head.bias"]
 
 
@@ -188,12 +211,24 @@ def dense(x: Array, weight: Array) -> Array:
     return (x.reshape(-1, x.shape[-1]) @ weight).reshape(*x.shape[:-1], -1)
 
 
-def _by_interval(x: Array, weight: Array) -> Array:
+def _by_interval(weight: Array) -> Layer:
     """A circular convolution: pitch class r weighs p by the weights of the interval p - r."""
-    inputs, outputs = x.shape[-1], weight.shape[-1]
-    circulant = weight.reshape(12, inputs, outputs)[_INTERVALS].swapaxes(1, 2)
-    flat = x.reshape(-1, 12 * inputs) @ circulant.reshape(12 * inputs, 12 * outputs)
-    return flat.reshape(*x.shape[:-1], outputs)
+    circulant = weight.reshape(12, -1, weight.shape[-1])[_INTERVALS].swapaxes(1, 2)
+    matrix = circulant.reshape(len(weight), -1)
+    return lambda x: (x.reshape(-1, len(matrix)) @ matrix).reshape(*x.shape[:-1], -1)
+
+
+def _along_keyboard(send: Array, intervals: Array, receive: Array) -> Layer:
+    """Each message has one weight for each interval, as a full convolution would cost too much."""
+
+    def exchanged(x: Array) -> Array:
+        sent = (send.T @ x.reshape(-1, len(send)).T).reshape(len(receive), -1, len(pitches))
+        return ((sent @ toeplitz).reshape(len(receive), -1).T @ receive).reshape(x.shape)
+
+    pitches = np.arange((len(intervals) + 1) // 2)
+    places = pitches[:, None] - pitches + pitches[-1]
+    toeplitz = intervals[places, np.arange(len(receive))[:, None, None]]
+    return exchanged
 
 
 @dataclass(frozen=True)
@@ -212,13 +247,13 @@ class Network:
         """
         weights = {name: np.asarray(weight, np.float32) for name, weight in self.weights.items()}
         stride, reach, outputs = self.trunk.stride, self.trunk.reach, []
-        size = _CHUNK_STEPS + -_CHUNK_STEPS % stride
+        size = _CHUNK_STEPS * 12 // max(self.trunk.keyboard, 12)
+        size += -size % stride
         for start in range(0, len(steps), size):
             first = max(start - reach, 0)
             chunk = np.asarray(prepare(steps[first : start + size + reach]), np.float32)
-            chunk = np.pad(
-                chunk, [(0, -len(chunk) % stride), *[(0, 0)] * (chunk.ndim - 1)], padding
-            )
+            if missing := -len(chunk) % stride:
+                chunk = np.pad(chunk, [(0, missing), *[(0, 0)] * (chunk.ndim - 1)], padding)
             whole = forward(self.trunk, weights, chunk[None], NUMPY)[0]
             outputs.append(whole[start - first :][:size])
         return np.concatenate(outputs)[: len(steps)]
@@ -233,7 +268,7 @@ class Network:
 
     def check_fits(self, *trunks: Trunk) -> None:
         """Its inputs and outputs must be those of one of a task's layouts; its inside is free."""
-        ends = attrgetter("inputs", "across", "spectrum", "outputs")
+        ends = attrgetter("inputs", "across", "spectrum", "keyboard", "outputs")
         own = self.trunk
         if not any(ends(own) == ends(t) and bool(own.messages) == bool(t.messages) for t in trunks):
             raise ValueError("a network expects other features or labels")

@@ -20,6 +20,9 @@ from mircrf.storage.atomic import PathLike
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
+# For a field of a shared part: it is stored only if it differs from its default, so the files that
+# have no use for it keep their format.
+ADDED_LATER = {"added later": True}
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,11 @@ def encode(part: Any) -> tuple[Any, Arrays]:
         header, arrays = encode(dict(enumerate(part)))
         return list(header.values()), arrays
     if is_dataclass(part):
-        part = {one.name: getattr(part, one.name) for one in fields(part)}
+        part = {
+            one.name: getattr(part, one.name)
+            for one in fields(part)
+            if one.metadata != ADDED_LATER or getattr(part, one.name) != one.default
+        }
     if not isinstance(part, dict):
         return part, {}
     header, arrays = {}, {}
@@ -116,6 +123,7 @@ def decode(kind: Any, header: Any, arrays: Arrays) -> Any:
             if one.type is np.ndarray
             else decode(one.type, header[one.name], within(one.name, arrays))
             for one in fields(kind)
+            if one.metadata != ADDED_LATER or one.name in header
         }
     )
     if hasattr(part, "check"):

@@ -11,7 +11,7 @@ from torch.nn import functional
 
 from mircrf.features.chords import ChordFeatures
 from mircrf.features.spectrum import BINS_PER_SEMITONE
-from mircrf.nn.training import TORCH, descend, initial_weights
+from mircrf.nn.training import FASTEST, TORCH, descend, initial_weights
 from mircrf.nn.trunk import Network, Trunk, Weights, forward
 from mircrf.tasks.chords.feature_functions import (
     CHROMA_TRUNK,
@@ -130,7 +130,7 @@ def train_network(
         )
 
     start = initial_weights(trunk, rng, gain=0.8, residual_gain=0.2)
-    schedule: dict[str, Any] = {"warm_up": 50, "cooling": 0.7, "stop": stop}
+    schedule: dict[str, Any] = {"warm_up": 50, "cooling": 0.7, "stop": stop, "precision": FASTEST}
     return Network(trunk, descend("chord", loss, start, settings, settings.steps, **schedule))
 
 
@@ -140,7 +140,8 @@ def _loss(trunk: Trunk, weights: Weights, batch: Batch, rng: np.random.Generator
     gains = rng.lognormal(0, 0.15, (len(batch.inputs), 1, 1, trunk.spectrum))
     batch.inputs[..., trunk.across :] *= gains.astype(np.float32)
     inputs, allowed, target = map(torch.from_numpy, batch)
-    scores, change = network_logits(forward(trunk, weights, inputs, TORCH), TORCH)
+    outputs = forward(trunk, weights, inputs.to(FASTEST), TORCH)
+    scores, change = network_logits(outputs.float(), TORCH)
     errors = functional.binary_cross_entropy_with_logits(
         change, target.nan_to_num(), ~target.isnan()
     )

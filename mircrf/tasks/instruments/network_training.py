@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from mircrf.features.partials import BANDS, PARTIALS
 from mircrf.features.timbre import SAMPLE_RATE, mel_filters
-from mircrf.nn.training import TORCH, descend, initial_weights
+from mircrf.nn.training import FASTEST, TORCH, descend, initial_weights
 from mircrf.nn.trunk import NetworkSettings, Weights, forward
 from mircrf.storage.model_file import Arrays
 from mircrf.tasks.instruments.feature_functions import TRUNK
@@ -45,16 +45,16 @@ def train_network(
             cut = int(rng.integers(1, targets.shape[1]))
             inputs[row, cut * 2 * _POOLED_STEPS :] = inputs[-1 - row, cut * 2 * _POOLED_STEPS :]
             targets[row, cut:] = targets[-1 - row, cut:]
-        steps = inputs.reshape(_BATCH, -1, TRUNK.inputs)
+        steps = inputs.reshape(_BATCH, -1, TRUNK.inputs).to(FASTEST)
         features = forward(trunk, weights, steps, TORCH).relu()
         logits = features.unflatten(1, (-1, _POOLED_STEPS)).mean(2) @ weights["labels.head"]
-        return functional.cross_entropy(logits.mT, targets, label_smoothing=0.1)
+        return functional.cross_entropy(logits.float().mT, targets, label_smoothing=0.1)
 
     head = rng.normal(0, 0.1, (TRUNK.outputs, len(labels)))
     if start:
         head[:, : start["labels.head"].shape[1]] = start["labels.head"]
     start = (start or initial_weights(trunk, rng)) | {"labels.head": head}
-    return descend("instrument", loss, start, settings, steps)
+    return descend("instrument", loss, start, settings, steps, precision=FASTEST)
 
 
 def _recoloured(inputs: Any, rng: np.random.Generator) -> Any:
