@@ -13,7 +13,7 @@ from mircrf.corpora.bps_fh import bps_fh
 from mircrf.corpora.download import Download
 from mircrf.corpora.items import Item
 from mircrf.corpora.pop909 import pop909
-from mircrf.corpora.treebank import treebank
+from mircrf.corpora.treebank import accompanied, treebank
 from mircrf.corpora.when_in_rome import when_in_rome
 from mircrf.errors import InputError, MircrfWarning
 
@@ -207,6 +207,8 @@ def find_items(
             return listings.rated_frames(location, features, published, group)
         case "treebank":
             return treebank(location)
+        case "accompanied":
+            return accompanied(location)
     download = Download(location)
     found = _downloaded(layout, download, use, labels, group)
     download.report_damage(is_fatal=not _any_usable(found, use))

@@ -1,8 +1,10 @@
-"""Tunes with harmony trees, in the JSON of the Jazz Harmony Treebank."""
+"""Tunes with their charts and harmony trees, in the JSON of the Jazz Harmony Treebank."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from mircrf.corpora.items import File, Item
 from mircrf.errors import InputError
 from mircrf.io.progressions import listed_progression
 from mircrf.music.progression import Node, Progression
+from mircrf.synthesis.accompanying import accompany
 
 _FILE_NAMES = ("treebank.json", "treebank.json.xz", "treebank.json.gz")
 _ALIKE = 0.5  # the share of their chord pairs that two versions of one tune have in common
@@ -26,27 +29,64 @@ class Tune:
 
 def treebank(path: Path) -> list[Item]:
     """The tunes that have a tree, each with its first analysis in the open form."""
-    if path.is_dir():
-        path = next((path / n for n in _FILE_NAMES if (path / n).exists()), path / _FILE_NAMES[0])
-    place = str(path)
+    tunes = _read(path, lambda record, place: record.get("trees") and _tune(record, place))
+    if not tunes:
+        raise InputError(f"{_file(path)}: no tune has a tree")
+    return [
+        Item(tune.title, {"tree": File.holding(tune.title, tune)}, {"family": family})
+        for tune, family in zip(tunes, families(tunes), strict=True)
+    ]
+
+
+def accompanied(path: Path) -> list[Item]:
+    """Every tune in 3/4 or 4/4, with or without a tree, as a band would play its chart."""
+
+    def item(record: dict[str, Any], place: str) -> Item | None:
+        if (beats := record["meter"]["numerator"]) not in (3, 4):
+            return None
+        title, read = str(record["title"]), listed_progression(record["chords"])
+        chart = replace(read, bars=(*_places(record), record["measures"][-1]))
+        content = json.dumps([title, beats, chart.names, chart.bars]).encode()
+        play = partial(_accompanied, chart, beats, zlib.crc32(content))
+        files = {role: File(place, content, partial(play, role)) for role in ("notes", "chords")}
+        return Item(title, files, style="band")
+
+    return _read(path, item)
+
+
+def _accompanied(chart: Progression, beats: int, seed: int, role: str, _: File) -> Any:
+    return getattr(_last_accompaniment(chart, beats, seed), role)
+
+
+_last_accompaniment = lru_cache(1)(accompany)
+
+
+def _file(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    return next((path / n for n in _FILE_NAMES if (path / n).exists()), path / _FILE_NAMES[0])
+
+
+def _read(path: Path, parse: Callable[[dict[str, Any], str], Any]) -> list[Any]:
+    """What `parse` makes of each record and its place, where it makes anything."""
+    place, found = str(path := _file(path)), []
     try:
-        tunes = []
         for number, record in enumerate(json.loads(read_packed_text(path)), start=1):
             place = f"{path}, tune {number}"
-            if record.get("trees"):
-                tunes.append(_tune(record, place))
+            found.append(parse(record, place))
     except InputError:
         raise
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from error
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError) as error:
         raise InputError(f"{place}: not in the treebank's layout ({error!r})") from error
-    if not tunes:
-        raise InputError(f"{path}: no tune has a tree")
-    return [
-        Item(tune.title, {"tree": File.holding(tune.title, tune)}, {"family": family})
-        for tune, family in zip(tunes, families(tunes), strict=True)
-    ]
+    return list(filter(None, found))
+
+
+def _places(record: dict[str, Any]) -> list[float]:
+    """Of its chords, in bars from 0."""
+    places = zip(record["measures"], record["beats"], strict=False)
+    return [bar - 1 + (beat - 1) / record["meter"]["numerator"] for bar, beat in places]
 
 
 def families(tunes: Sequence[Tune]) -> list[str]:
@@ -74,9 +114,7 @@ def _tune(record: dict[str, Any], place: str) -> Tune:
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     # A tree leaves out the turnaround, or adds the tonic that it leads to, a bar long.
-    per_bar, end = record["meter"]["numerator"], record["measures"][-1]
-    places = zip(record["measures"], record["beats"], strict=False)
-    bars = [*(bar - 1 + (beat - 1) / per_bar for bar, beat in places), end, end + 1]
+    bars = [*_places(record), end := record["measures"][-1], end + 1]
     if len(bars) <= len(read) or bars != sorted(set(bars)):
         raise InputError(f"{place}: measures and beats must place each leaf after the one before")
     progression = Progression(read.names, read.chords, tuple(bars[: len(read) + 1]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from mircrf.music.chord import parse_harte
 from mircrf.music.note import DRUMS, Note
+from mircrf.synthesis.banks import HABITS
 from mircrf.synthesis.grooves import BASS_PART, CHORD_PART, MACHINE_DRUMS, STYLES, TUNE_PART, drums
 from mircrf.synthesis.pieces import Piece, Style
 
@@ -124,6 +125,10 @@ def _choose_scoring(style: Style, rng: Generator) -> Scoring:
         "pop": Scoring(_pop, (0.55, 1.0), 0.01),
         "chorale": Scoring(_chorale, (0.8, 1.5), 0.1),
         "chamber": Scoring(_chamber, (0.65, 1.4), 0.1),
+        "piano": Scoring(_piano, (0.65, 1.25), 0.03),
+        "guitar": Scoring(_guitar, (0.7, 1.4), 0.05),
+        "soloists": Scoring(_soloists, (0.55, 1.4), 0.1),
+        "solo": Scoring(_solo, (0.5, 1.4), 0.1),
     }[style]
 
 
@@ -234,3 +239,49 @@ def _ensemble(piece: Piece, rng: Generator) -> Iterator[Note]:
         if program != DRUMS:
             part = sum(pitch >= bound for bound in _REGISTER_BOUNDS)
             yield Note(start, end + legato, pitch, (velocity + 80) // 2, programs[part], part)
+
+
+def _piano(piece: Piece, rng: Generator) -> Iterator[Note]:
+    notes = piece.unpedalled if piece.unpedalled and rng.random() < 0.4 else piece.notes
+    program = int(rng.choice((0, 0, 0, 1)))
+    return (note._replace(program=program, part=0) for note in notes if note.program != DRUMS)
+
+
+def _guitar(piece: Piece, rng: Generator) -> Iterator[Note]:
+    """Chords are strummed upwards."""
+    guitar, strum = HABITS["guitar"], rng.uniform(0, 0.002)
+    program, shift = int(rng.choice(guitar.programs)), int(rng.integers(-9, 1))
+    for start, end, pitch, velocity, old, _ in piece.unpedalled or piece.notes:
+        if old != DRUMS and guitar.lowest <= pitch + shift <= guitar.highest:
+            delay = strum * (pitch + shift - guitar.lowest)
+            yield Note(start + delay, end + delay, pitch + shift, velocity, program)
+
+
+def _soloists(piece: Piece, rng: Generator) -> Iterator[Note]:
+    """Each part goes to a bow, a wind or a voice whose range it suits."""
+    notes = sorted((n for n in piece.notes if n.program != DRUMS), key=lambda note: note.part)
+    for _, part in groupby(notes, lambda note: note.part):
+        own = list(part)
+        low, high = np.quantile([note.pitch for note in own], [0.03, 0.97])
+        suited = [
+            h for h in HABITS.values() if h.sustains and h.lowest <= low and high <= h.highest
+        ]
+        program = int(rng.choice(suited[rng.integers(len(suited))].programs)) if suited else 0
+        yield from (note._replace(program=program, end=note.end - 0.03) for note in own)
+
+
+def _solo(piece: Piece, rng: Generator) -> Iterator[Note]:
+    """The highest line, moved into the range of a soloist, who is often a singer."""
+    names = [name for name, habits in HABITS.items() if habits.sustains]
+    habits, line = HABITS[rng.choice([*names, *["voice"] * 4])], list[Note]()
+    for note in sorted(
+        piece.unpedalled or piece.notes, key=lambda n: (round(n.start, 1), -n.pitch)
+    ):
+        if note.program != DRUMS and not (line and note.start < line[-1].end - 0.05):
+            line.append(note._replace(end=max(note.end, note.start + 0.12)))
+    middle = habits.lowest + (habits.highest - habits.lowest) * rng.uniform(0.3, 0.7)
+    shift = round(middle - np.median([note.pitch for note in line] or [0]))
+    program = int(rng.choice(habits.programs))
+    for start, end, pitch, *_ in line:
+        if habits.lowest <= pitch + shift <= habits.highest:
+            yield Note(start, end, pitch + shift, 80, program)

@@ -15,7 +15,7 @@ from mircrf.errors import InputError
 from mircrf.features.partials import analyse_partials
 from mircrf.features.timbre import FRAME_RATE, HOP, SAMPLE_RATE
 from mircrf.music.note import Note
-from mircrf.synthesis.rendering import render
+from mircrf.synthesis.rendering import find_sound_font, render
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,12 @@ class Sample(NamedTuple):
     wave: np.ndarray
 
 
+def find_bank(name: str, data: Path) -> Path:
+    """A folder of patches, or a sound font."""
+    folders = (folder / name for folder in (data, Path("/usr/share/midi")))
+    return next(filter(Path.is_dir, folders), None) or find_sound_font(name, data)
+
+
 def font_bank(font: Path, program: int, habits: Habits, rng: np.random.Generator) -> list[Sample]:
     """`font` is a sound font, or a folder of patches whose names start with their programs."""
     lowest, highest = _RANGES.get(program, (habits.lowest, habits.highest))
@@ -92,19 +98,25 @@ def recorded_bank(recordings: Iterable[np.ndarray], habits: Habits) -> list[Samp
 
 
 def _notes(samples: np.ndarray, habits: Habits) -> Iterator[Sample]:
-    """Stretches of one pitch, each from an attack or a slur to the next."""
+    """Stretches of one steady pitch, each from the very start of an attack or a slur."""
     analysis = analyse_partials(samples)
     level, pitch = analysis.level, ndimage.median_filter(69 + 12 * np.log2(analysis.hertz / 440), 7)
     rise = np.roll(level, -3) - level
-    begins = (rise > 9) & (rise == ndimage.maximum_filter(rise, 9))
+    # The strings of one key beat against each other, which is no new attack.
+    begins = (rise > (9 if habits.sustains else 20)) & (rise == ndimage.maximum_filter(rise, 9))
     if habits.sustains:
         begins[1:] |= np.abs(np.diff(pitch)) > 0.6
     for first, end in pairwise([0, *np.flatnonzero(begins), len(level)]):
         loud = first + np.flatnonzero(level[first:end] > level[first:end].max(initial=-300) - 30)
-        if len(loud) > _SHORTEST_SECONDS * FRAME_RATE and level[loud].max() > level.max() - 35:
+        if len(loud) <= _SHORTEST_SECONDS * FRAME_RATE or level[loud].max() <= level.max() - 35:
+            continue
+        usual = float(np.median(pitch[loud]))
+        is_steady = np.mean(np.abs(pitch[loud] - usual) < 0.5) > 0.7
+        if is_steady and habits.lowest - 3 <= round(usual) <= habits.highest + 3:
             wave = samples[max(loud[0] - 1, 0) * HOP : (loud[-1] - 1) * HOP]
             wave = soxr.resample(wave, SAMPLE_RATE, RATE) / np.abs(wave).max()
-            yield Sample(float(np.median(pitch[loud])), wave)
+            envelope = ndimage.maximum_filter1d(np.abs(wave[: RATE // 7]), RATE // 50)
+            yield Sample(usual, wave[np.flatnonzero(envelope < 0.08).max(initial=0) :])
 
 
 _COUNT_AT, _FIRST_SAMPLE_AT = 198, 239

@@ -13,7 +13,18 @@ from mircrf.music.key import Key
 from mircrf.music.note import Note
 from mircrf.music.segment import Segment
 
-Style = Literal["as written", "band", "pop", "chorale", "chamber", "classical"]
+Style = Literal[
+    "as written",
+    "band",
+    "pop",
+    "chorale",
+    "chamber",
+    "classical",
+    "piano",
+    "guitar",
+    "soloists",
+    "solo",
+]
 
 
 def onsets_between(onsets: Onsets, start: float, end: float) -> Onsets:

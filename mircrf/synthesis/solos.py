@@ -1,23 +1,15 @@
-"""Endless short takes of an instrument, each as if from another player, room and microphone."""
+"""One player: a sampler that plays given strokes or improvises, and a synthetic singer."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import soxr
 from scipy import ndimage, signal
 
 from mircrf.features.timbre import SAMPLE_RATE
-from mircrf.io.audio import load_audio
-from mircrf.synthesis.banks import HABITS, RATE, UNKNOWN, Habits, Sample, font_bank, recorded_bank
-from mircrf.synthesis.degrading import MILD, degrade
+from mircrf.synthesis.banks import RATE, Habits, Sample
 
-SECONDS = 6
-_FEWEST_NOTES = 3
-
-Kind = Literal["recorded", "resampled", "rendered", "sung"]
 _STEPS = (-12, -7, -5, -4, -3, -2, -2, -2, -1, -1, 0, 1, 1, 2, 2, 2, 3, 4, 5, 7, 12)
 _CHORD_STEPS = (-19, -17, -12, -12, -9, -8, -7, -5, -4, -3)
 # The first three formants of a man's vowels, in round hertz. The last two rows are nasals.
@@ -30,57 +22,12 @@ _STEP, _WINDOW = 128, 512
 _STEP_RATE = SAMPLE_RATE / _STEP
 
 
-@dataclass(frozen=True)
-class Player:
-    """`files` are recordings, to take excerpts or single notes from, or one sound font."""
-
-    instrument: str
-    kind: Kind
-    files: tuple[Path, ...] = ()
-
-
-def takes(player: Player, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """`count` takes of `SECONDS`, or none from a font that lacks the instrument."""
-    habits = HABITS.get(player.instrument, UNKNOWN)
-    if play := _performer(player, habits, rng):
-        for _ in range(count):
-            yield degrade(play(), SAMPLE_RATE, rng, replace(MILD, body=habits.body))
-
-
-def _performer(
-    player: Player, habits: Habits, rng: np.random.Generator
-) -> Callable[[], np.ndarray] | None:
-    banks: list[list[Sample]] = []
-    if player.kind == "sung":
-        return lambda: sing(SECONDS, rng)
-    if player.kind == "rendered":
-        banks = [font_bank(player.files[0], program, habits, rng) for program in habits.programs]
-        if not (banks := [bank for bank in banks if len(bank) >= _FEWEST_NOTES]):
-            return None
-    else:
-        recordings = [load_audio(file, None, rate=SAMPLE_RATE) for file in player.files]
-        if player.kind == "resampled":
-            banks = [recorded_bank(recordings, habits)]
-        if not banks or len(banks[0]) < _FEWEST_NOTES:
-            return lambda: _excerpt(recordings, rng)
-    return lambda: improvise(banks[rng.integers(len(banks))], habits, SECONDS, rng)
-
-
-def _excerpt(recordings: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:
-    """A random stretch, played faster or slower by about a semitone."""
-    lengths = np.array([len(recording) for recording in recordings])
-    recording = recordings[rng.choice(len(lengths), p=lengths / lengths.sum())]
-    speed = 2 ** (rng.normal(0, 1) / 12)
-    count = int(SECONDS * SAMPLE_RATE * speed) + 2
-    stretch = recording.take(rng.integers(len(recording)) + np.arange(count), mode="wrap")
-    return np.asarray(soxr.resample(stretch, speed, 1)[: SECONDS * SAMPLE_RATE])
-
-
 class Stroke(NamedTuple):
     start: float
     seconds: float
     pitch: float
     previous: float | None  # the pitch that it is slurred from
+    gain: float = 1.0
 
 
 def melody(
@@ -111,33 +58,52 @@ def improvise(
     bank: Sequence[Sample], habits: Habits, seconds: float, rng: np.random.Generator
 ) -> np.ndarray:
     """A phrase at `SAMPLE_RATE`."""
-    pitches = np.array([sample.pitch for sample in bank])
-    track = np.zeros(int(seconds * RATE), np.float32)
-    vibrato = habits.vibrato * rng.random() * (rng.random() < 0.7)
+    pitches, strokes = np.array([sample.pitch for sample in bank]), []
     chords = rng.random() * (rng.random() < (0.2 if habits.sustains else 0.75))
-    ringing = rng.uniform(0, 1.5) * rng.integers(2)
-    softness = habits.mellowing * rng.beta(0.7, 1) * (rng.random() < 0.8)
-    roughness = 10 ** rng.uniform(-2.7, -1)
+    ringing = 0 if habits.sustains else rng.uniform(0, 1.5) * rng.integers(2)
     for stroke in melody(pitches.min() - 1, pitches.max() + 1, seconds, rng):
         together = [stroke.pitch]
         if habits.most_notes > 1 and rng.random() < chords:
             steps = rng.choice(_CHORD_STEPS, rng.integers(1, habits.most_notes))
             together += list(stroke.pitch + steps)
         for pitch in together:
-            sample = bank[np.abs(pitches - pitch + rng.normal(0, 1.2, len(bank))).argmin()]
             # A gap in the bank is jumped, as a far transposition would be another instrument.
-            shift = np.fmod(pitch - sample.pitch, 4)
-            if habits.sustains:
-                wave = _sustained(sample.wave, shift, stroke, vibrato, habits.slides, rng)
-            else:
-                times = np.arange(int((stroke.seconds + ringing + 0.1) * RATE))
-                wave = _faded(_read(sample.wave, times * 2 ** (shift / 12)), 0, 0.1)
-            hertz = 440 * 2 ** ((sample.pitch + shift - 69) / 12)
-            wave = _mellowed(wave, hertz, softness, habits.sustains, rng)
-            if habits.sustains:  # Breath or bow, which a looped sample has lost.
-                wave *= 1 + roughness * wander(len(wave), rng.uniform(15, 150), rng)
-            place = track[int((stroke.start + rng.uniform(0, 0.015)) * RATE) :][: len(wave)]
-            place += wave[: len(place)] * rng.lognormal(0, 0.2 if habits.sustains else 0.4)
+            nearest = pitches[np.abs(pitches - pitch).argmin()]
+            played = nearest + np.fmod(pitch - nearest, 4)
+            start = stroke.start + rng.uniform(0, 0.015)
+            gain = rng.lognormal(0, 0.2 if habits.sustains else 0.4)
+            previous = stroke.previous and stroke.previous + played - pitch
+            strokes.append(Stroke(start, stroke.seconds + ringing, played, previous, gain))
+    return play(strokes, bank, habits, seconds, rng)
+
+
+def play(
+    strokes: Iterable[Stroke],
+    bank: Sequence[Sample],
+    habits: Habits,
+    seconds: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The sampler: `seconds` at `SAMPLE_RATE`, with a vibrato and a touch of its own."""
+    pitches = np.array([sample.pitch for sample in bank])
+    track = np.zeros(int(seconds * RATE), np.float32)
+    vibrato = habits.vibrato * rng.random() * (rng.random() < 0.7)
+    softness = habits.mellowing * rng.beta(0.7, 1) * (rng.random() < 0.8)
+    roughness = 10 ** rng.uniform(-2.7, -1)
+    for stroke in strokes:
+        sample = bank[np.abs(pitches - stroke.pitch + rng.normal(0, 1.2, len(bank))).argmin()]
+        shift = stroke.pitch - sample.pitch
+        if habits.sustains:
+            wave = _sustained(sample.wave, shift, stroke, vibrato, habits.slides, rng)
+        else:
+            times = np.arange(int((stroke.seconds + 0.1) * RATE))
+            wave = _faded(_read(sample.wave, times * 2 ** (shift / 12)), 0, 0.1)
+        hertz = 440 * 2 ** ((stroke.pitch - 69) / 12)
+        wave = _mellowed(wave, hertz, softness, habits.sustains, rng)
+        if habits.sustains:  # Breath or bow, which a looped sample has lost.
+            wave *= 1 + roughness * wander(len(wave), rng.uniform(15, 150), rng)
+        place = track[int(stroke.start * RATE) :][: len(wave)]
+        place += wave[: len(place)] * stroke.gain
     return np.asarray(soxr.resample(track, RATE, SAMPLE_RATE))
 
 
@@ -223,6 +189,8 @@ def sing(
         first, length = int(stroke.start * _STEP_RATE), int(stroke.seconds * _STEP_RATE) + 1
         closure = min(int(rng.uniform(0.03, 0.12) * _STEP_RATE), length // 2)
         consonant = slice(first, first + closure)
+        if not pitch.any():  # the voice is ready before it starts
+            pitch[:], formants[:] = stroke.pitch, _VOWELS[0]
         pitch[first:] = stroke.pitch + rng.normal(0, 0.2)
         voiced[first : first + length] = rng.lognormal(0, 0.3)
         for share in (0, rng.uniform(0.5, 2)):  # the second makes a diphthong, or comes too late

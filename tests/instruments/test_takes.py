@@ -9,10 +9,11 @@ import soundfile
 from mircrf import InputError
 from mircrf.features.partials import analyse_partials
 from mircrf.features.timbre import SAMPLE_RATE
+from mircrf.synthesis import players
 from mircrf.synthesis.banks import HABITS, recorded_bank
 from mircrf.synthesis.degrading import _through_opus
+from mircrf.synthesis.players import SECONDS, Player, takes
 from mircrf.synthesis.sines import RATE
-from mircrf.synthesis.solos import SECONDS, Player, takes
 from mircrf.tasks.instruments.demo import solo
 from tests.instruments.test_features import tone
 
@@ -63,3 +64,26 @@ def test_the_codec_keeps_length_level_and_pitch():
     assert coded.shape == sound.shape and not np.allclose(coded, sound, atol=1e-3)
     assert coded.std() == pytest.approx(sound.std(), rel=0.1)
     assert np.median(analyse_partials(coded).hertz) == pytest.approx(440, rel=0.01)
+
+
+def test_a_mix_has_different_instruments_at_once(tmp_path):
+    files = tuple(tmp_path / f"{n}.wav" for n in range(3))
+    for path, hertz in zip(files, (300, 300, 1900), strict=True):
+        soundfile.write(path, np.sin(2 * np.pi * hertz * np.arange(16000) / 16000) / 2, 16000)
+    player = Player("band", "mixed", files, ("cello", "cello", "flute"))
+    for take in takes(player, 3, np.random.default_rng(0)):
+        spectrum = np.abs(np.fft.rfft(take))
+        low, high = (
+            spectrum[SECONDS * a : SECONDS * b].max() for a, b in ((240, 380), (1500, 2400))
+        )
+        assert 0.1 < low / high < 10
+
+
+def test_a_font_also_plays_its_parts_of_pieces(tmp_path, monkeypatch):
+    (tmp_path / "Tone_000").mkdir()
+    (tmp_path / "Tone_000/073_Flute.pat").write_bytes(patch([330, 440, 660]))
+    rows = [(n / 2, n / 2 + 0.5, 81 - k, 80, 73 - k, k) for n in range(60) for k in (0, 15)]
+    monkeypatch.setattr(players, "_WRITTEN", 1)
+    player, rng = Player("flute", "rendered", (tmp_path,)), np.random.default_rng(0)
+    [take] = takes(player, 1, rng, [np.array(rows)])
+    assert np.quantile(analyse_partials(take).hertz, [0.25, 0.75]) == pytest.approx(880, rel=0.03)
