@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from mircrf.tasks.instruments.result import Instruments
     from mircrf.tasks.keys.analysis import find_keys
     from mircrf.tasks.keys.result import Keys
+    from mircrf.tasks.notes.analysis import transcribe_notes
+    from mircrf.tasks.notes.result import Notes
     from mircrf.tasks.sections.analysis import Sections, find_sections
     from mircrf.tasks.tags.analysis import predict_tags
     from mircrf.tasks.tags.result import Tags
@@ -47,6 +49,7 @@ _HOMES = {
     "HarmonyTree": "mircrf.tasks.trees.result",
     "Instruments": "mircrf.tasks.instruments.result",
     "Keys": "mircrf.tasks.keys.result",
+    "Notes": "mircrf.tasks.notes.result",
     "Sections": "mircrf.tasks.sections.analysis",
     "Segment": "mircrf.music.segment",
     "Song": "mircrf.song.result",
@@ -63,6 +66,7 @@ _HOMES = {
     "track_beats": "mircrf.tasks.beats.analysis",
     "track_emotion": "mircrf.tasks.emotion.analysis",
     "transcribe_chords": "mircrf.tasks.chords.analysis",
+    "transcribe_notes": "mircrf.tasks.notes.analysis",
 }
 
 __all__ = [
@@ -79,6 +83,7 @@ __all__ = [
     "Keys",
     "MircrfError",
     "MircrfWarning",
+    "Notes",
     "Sections",
     "Segment",
     "Song",
@@ -96,6 +101,7 @@ __all__ = [
     "track_beats",
     "track_emotion",
     "transcribe_chords",
+    "transcribe_notes",
 ]
 
 

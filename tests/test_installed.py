@@ -15,6 +15,7 @@ import soundfile
 import mircrf
 from mircrf.io.segment_formats import lab_text
 from mircrf.storage.atomic import write_text
+from mircrf.tasks.notes import demo as note_demo
 from mircrf.tasks.sections import demo as section_demo
 from tests.alignment.pieces import RATE, Piece, musicxml, note
 from tests.player.using import given_in, running_app
@@ -80,6 +81,12 @@ def test_keys(run, tmp_path):
     run("keys", DEMO, "-o", "demo.lab", "--plot", "demo.svg")
     assert column((tmp_path / "demo.lab").read_text(), 2) == ["F major"]
     assert scores(run, "keys", "truth.key", "demo.lab")["weighted"] == 0.5
+
+
+def test_notes(run, tmp_path):
+    note_demo.write(tmp_path)
+    run("notes", "duet1.wav", "--on-beats", "-o", "duet1.mid", "--plot", "duet1.png")
+    assert scores(run, "notes", "duet1.notes.csv", "duet1.mid")["onset_f"] > 0.9
 
 
 def test_sections(run, tmp_path):

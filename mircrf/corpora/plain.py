@@ -15,6 +15,7 @@ from mircrf.corpora.download import Download
 from mircrf.corpora.items import File, Item
 from mircrf.corpora.listings import read_listing
 from mircrf.io.beats import BEAT_SUFFIXES
+from mircrf.io.notes import NOTE_SUFFIXES
 from mircrf.io.romantext import ROMANTEXT_SUFFIXES
 from mircrf.io.scores import SCORE_SUFFIXES
 from mircrf.io.segments import ANNOTATION_SUFFIXES, table_chords
@@ -27,6 +28,8 @@ _SCORE_SUFFIXES = sorted(SCORE_SUFFIXES, key=lambda end: end in (".mid", ".midi"
 _BESIDE: dict[str, dict[str, tuple[Sequence[str], Callable[[File], Any]]]] = {
     "chords": {"chords": (ANNOTATION_SUFFIXES, readers.chords)},
     "beats": {"beats": (BEAT_SUFFIXES, readers.beats)},
+    # Beside a table of onsets, MIDI is the score.
+    "notes": {"notes": ((".notes.csv", ".onsets.csv", *NOTE_SUFFIXES), readers.transcription)},
     "alignment": {
         "score": (_SCORE_SUFFIXES, readers.score),
         "onsets": ((".onsets.csv", ".match", ".csv"), readers.onsets),

@@ -15,6 +15,7 @@ from mircrf.io.alignments import Onsets, parse_onsets
 from mircrf.io.audio import load_audio
 from mircrf.io.beats import parse_beats, read_beats
 from mircrf.io.midi import midi_notes, parse_midi
+from mircrf.io.notes import parse_notes
 from mircrf.io.romantext import parse_romantext
 from mircrf.io.romantext_placing import place_analysis
 from mircrf.io.scores import parse_score
@@ -53,6 +54,13 @@ _parsed_midi, _parsed_score = lru_cache(1)(parse_midi), lru_cache(1)(parse_score
 
 def notes(file: File, *, pedal: bool = True) -> list[Note]:
     if not (found := midi_notes(midi(file), pedal=pedal)):
+        raise InputError(f"{file.name}: has no notes")
+    return found
+
+
+def transcription(file: File) -> list[Note]:
+    """The notes of a recording."""
+    if not (found := parse_notes(file.content(), file.name)):
         raise InputError(f"{file.name}: has no notes")
     return found
 

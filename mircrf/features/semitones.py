@@ -12,8 +12,8 @@ FRAME_RATE = 50
 LOWEST_PITCH = 21
 BAND_COUNT = 99
 _HOP = SAMPLE_RATE // FRAME_RATE
-_LONG_WINDOW, _SHORT_WINDOW, _TUNING_WINDOW = 2048, 640, 4096
-_LEVEL_FRAMES = 4 * FRAME_RATE + 1
+_WINDOWS, _TUNING_WINDOW = (2048, 640), 4096
+_LEVEL_SECONDS = 4
 _LEAST_LEVEL = 0.1  # of the recording's loud passages, so that pauses stay quiet
 _COMPRESSION = 100
 
@@ -35,18 +35,25 @@ def seconds_frame(seconds: np.ndarray) -> np.ndarray:
     return seconds * FRAME_RATE - 0.5
 
 
-def semitone_spectra(samples: np.ndarray) -> Spectra:
-    """The result does not depend on the gain, nor much on slow changes of loudness."""
-    tuning = _tuning(samples)
-    long, short = (_bands(samples, window, tuning) for window in (_LONG_WINDOW, _SHORT_WINDOW))
-    power = np.square(long, dtype=float).sum(axis=1)
-    taper = np.hanning(_LEVEL_FRAMES)
-    level = np.sqrt(np.convolve(power, taper / taper.sum())[_LEVEL_FRAMES // 2 :][: len(power)])
+def semitone_spectra(
+    samples: np.ndarray, *, windows: tuple[int, int] = _WINDOWS, hop: int = _HOP, bins: int = 1
+) -> Spectra:
+    """With `bins` bands to a semitone, of which the middle one is in tune.
+
+    The result does not depend on the gain, nor much on slow changes of loudness.
+    """
+    tuning, reach = _tuning(samples), _LEVEL_SECONDS * SAMPLE_RATE // hop // 2
+    long, short = (_bands(samples, window, hop, bins, tuning) for window in windows)
+    power = np.einsum("tb,tb->t", long, long, dtype=float)
+    taper = np.hanning(2 * reach + 1)
+    level = np.sqrt(np.convolve(power, taper / taper.sum())[reach:][: len(power)])
     level = np.maximum(
         level, max(_LEAST_LEVEL * np.quantile(level, 0.95), 1e-4 * level.max(), 1e-20)
     )
-    gain = (_COMPRESSION / level[:, None]).astype(np.float32)
-    return Spectra(np.log1p(long * gain), np.log1p(short * gain), tuning)
+    for spectrum in (long, short):  # in place, as an hour of them is large
+        spectrum *= (_COMPRESSION / level[:, None]).astype(np.float32)
+        np.log1p(spectrum, out=spectrum)
+    return Spectra(long, short, tuning)
 
 
 def _tuning(samples: np.ndarray) -> float:
@@ -58,12 +65,13 @@ def _tuning(samples: np.ndarray) -> float:
     return float(np.angle(total[1:] @ ripple) / (2 * np.pi))
 
 
-def _bands(samples: np.ndarray, window: int, tuning: float) -> np.ndarray:
-    centres = hertz(LOWEST_PITCH + np.arange(BAND_COUNT) + tuning) * window / SAMPLE_RATE
-    widths = np.maximum(centres * (2 ** (1 / 12) - 1), 1)
+def _bands(samples: np.ndarray, window: int, hop: int, bins: int, tuning: float) -> np.ndarray:
+    pitches = LOWEST_PITCH + (np.arange(BAND_COUNT * bins) - bins // 2) / bins
+    centres = hertz(pitches + tuning) * window / SAMPLE_RATE
+    widths = np.maximum(centres * (2 ** (1 / 12 / bins) - 1), 1)
     distances = (np.arange(window // 2 + 1)[:, None] - centres) / widths
     bank = (raised_cosine(distances) / window).astype(np.float32)
-    blocks = magnitude_blocks(samples, window=window, hop=_HOP)
+    blocks = magnitude_blocks(samples, window=window, hop=hop)
     return np.concatenate([block @ bank for block in blocks])
 
 

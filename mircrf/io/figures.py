@@ -76,6 +76,10 @@ def save_figure(figure: "Figure", path: PathLike) -> None:
     write_bytes(path, _encoded(figure, Path(path).suffix[1:].lower(), dpi=130))
 
 
+def png_bytes(figure: "Figure") -> bytes:
+    return _encoded(figure, "png", dpi=130)
+
+
 def _encoded(figure: "Figure", kind: str, *, dpi: int) -> bytes:
     with styled():
         figure.savefig(buffer := io.BytesIO(), format=kind, dpi=dpi, metadata=_UNDATED.get(kind))

@@ -15,6 +15,7 @@ TASKS = {
     "beats": "beats",
     "keys": "keys",
     "sections": "sections",
+    "notes": "notes",
     "alignment": "align",
     "instruments": "instruments",
     "harmony": "harmony",

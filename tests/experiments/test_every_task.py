@@ -55,6 +55,7 @@ TASKS = {
     ),
     "keys": Task("train=0.25", "krumhansl", "", ".keys.lab", ".lab"),
     "sections": Task("train=0.5", "networks alone", "", ".sections.lab", ".lab"),
+    "notes": Task("train=0.5", "thresholds", "model.max_iter=2", ".notes.csv", ".csv"),
     "alignment": Task(
         "pretrain=0.125, train=0.5",
         "dtw",

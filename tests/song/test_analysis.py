@@ -211,7 +211,6 @@ def test_the_output_chooses_the_format(run, line, file, mark):
         ("chords https://example.org/a.mp3", "https://example.org/a.mp3: an address"),
         ("chords a.mid", "a score, not audio; `mircrf harmony"),
         ("score.musicxml", "a score, not audio; `mircrf harmony"),
-        ("harmony album/a.ogg", "`mircrf chords` finds its chords"),
         ("align score.musicxml album/a.ogg", "`mircrf align` takes it before the score"),
         ("album/a.ogg chords -o a.lab", "`mircrf chords album/a.ogg -o a.lab`"),
         ("chords evaluate a.lab b.lab", "`mircrf evaluate chords a.lab b.lab`"),

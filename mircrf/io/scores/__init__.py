@@ -1,11 +1,13 @@
 """Any score file as a `Score`. The content decides the format, not the extension."""
 
+import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePath
 
 from mircrf.errors import InputError
-from mircrf.io.files import read_bounded
+from mircrf.io.files import open_input, read_bounded
 from mircrf.io.scores.abc import parse_abc
 from mircrf.io.scores.kern import parse_kern
 from mircrf.io.scores.mei import parse_mei
@@ -27,6 +29,7 @@ _MAX_QUARTERS = 1e6
 _MAX_TEXT_BYTES = 2**23
 _EXPORT = "export it as MusicXML (File > Export)"
 _RECOGNISE = "turn it into MusicXML with a music recognition program, such as Audiveris"
+_RECORDING = rb"^(RIFF.{,4}WAVE|fLaC|OggS|ID3|FORM.{4}AIF|.{4}ftyp(M4|mp4|iso|qt)|\x1aE\xdf\xa3)"
 # What we do not read: its name, its extensions, a mark in its content, and what to do.
 _FOREIGN = (
     ("a MuseScore file", "mscz mscx", rb"<museScore|^PK.*\.mscx", _EXPORT),
@@ -55,7 +58,7 @@ _FOREIGN = (
     (
         "a recording",
         "wav flac mp3 ogg opus m4a aiff aif aac wma mp4 mkv webm mov",
-        rb"^(RIFF.{,4}WAVE|fLaC|OggS|ID3)",
+        _RECORDING,
         "`mircrf chords` finds its chords, and `mircrf align` takes it before the score",
     ),
 )
@@ -101,6 +104,22 @@ def score_format(content: bytes, name: str) -> str | None:
         if suffix in suffixes.split() or (mark and re.search(mark, ends, re.DOTALL)):
             raise InputError(f"{name}: {kind}, which is not read as a score; {advice}")
     return "mxl" if is_archive else "musicxml" if is_xml else None
+
+
+def is_recording(path: PathLike) -> bool:
+    """By its content, or else its extension. A pipe is not looked into, as that would empty it."""
+    from mircrf.io.audio import AUDIO_SUFFIXES
+
+    has_suffix = PurePath(path).suffix.lower() in AUDIO_SUFFIXES
+    if not os.path.isfile(path):  # noqa: PTH113
+        return has_suffix
+    with open_input(path) as stream:
+        head = stream.read(2**16)
+    if re.match(_RECORDING, head, re.DOTALL):
+        return True
+    with suppress(InputError):
+        return has_suffix and score_format(head, "") is None
+    return False
 
 
 def _parse(content: bytes, name: str) -> Score:

@@ -1,16 +1,18 @@
 """Harmonic analysis from a score's file to its result."""
 
+import os
 import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mircrf.errors import InputError, MircrfWarning
 from mircrf.io.chord_kinds import SYMBOL_PART, with_symbols_played
 from mircrf.io.files import read_bounded
-from mircrf.io.scores import parse_score
+from mircrf.io.scores import is_recording, parse_score
 from mircrf.io.scores.musicxml import MAX_SCORE_BYTES
 from mircrf.music.chord import parse_harte
 from mircrf.music.key import Key
@@ -22,13 +24,16 @@ from mircrf.tasks.harmony.model import load_model
 from mircrf.tasks.harmony.naming import name_chords
 from mircrf.tasks.harmony.result import Harmony
 
+if TYPE_CHECKING:
+    from mircrf.features.sound import Sound
+
 _MAX_QUARTERS = 50_000  # about seven hours
 _MELODY_NOTES = 1.25  # to an onset, on average
 _ANALYSIS_PART = re.compile(r"\banalys[ie]s\b|\broman\b", re.IGNORECASE)
 
 
 def analyse_harmony(
-    score: PathLike,
+    score: "PathLike | Sound",
     *,
     without: Sequence[str | int] = (),
     model: PathLike | None = None,
@@ -42,7 +47,8 @@ def analyse_harmony(
     Parameters
     ----------
     score
-        A file of MusicXML, MEI, MIDI, kern or ABC. MIDI may be a free performance.
+        A file of MusicXML, MEI, MIDI, kern or ABC. MIDI may be a free performance. A recording,
+        as a file or a `Sound`, is analysed by way of `transcribe_notes` and `track_beats`.
     without
         Parts to leave out, each by its name or by its number from 1. The symbols are the
         part ``"Chord symbols"``.
@@ -78,16 +84,34 @@ class Analyser:
         self._without = [without] if isinstance(without, str | int) else list(without)
         self._model, self._key = load_model(model), None if key is None else Key.parse(key)
 
-    def analyse(self, path: PathLike) -> Harmony:
-        source = read_bounded(path, MAX_SCORE_BYTES, "scores")
-        score = parse_score(source, str(path))
+    def analyse(self, path: "PathLike | Sound") -> Harmony:
+        if isinstance(path, str | os.PathLike) and not is_recording(path):
+            source, name = read_bounded(path, MAX_SCORE_BYTES, "scores"), str(path)
+        else:
+            source, name = _transcribed(path)
+        score = parse_score(source, name)
         heard = _without_parts(_with_symbols(score), self._without)
         passage, to_quarters = as_passage(heard)
         if passage.end > _MAX_QUARTERS:
-            raise InputError(f"{path}: longer than the limit of {_MAX_QUARTERS} quarters")
+            raise InputError(f"{name}: longer than the limit of {_MAX_QUARTERS} quarters")
         chords = name_chords(self._model.decode(passage), passage, heard, to_quarters, self._key)
         lasting = tuple(chord for chord in chords if chord.end > chord.start)
         return Harmony(_items=lasting, _score=score, _source=source)
+
+
+def _transcribed(audio: "PathLike | Sound") -> tuple[bytes, str]:
+    """MIDI that keeps the recording's time, on its bars; and the recording's name."""
+    from mircrf.features.sound import as_sound, name_of
+    from mircrf.tasks.beats.analysis import track_beats
+    from mircrf.tasks.notes.analysis import transcribe_notes
+    from mircrf.tasks.notes.result import midi
+
+    sound = as_sound(audio)
+    with warnings.catch_warnings(action="ignore", category=MircrfWarning):  # of no beats
+        beats = track_beats(sound)
+    if not (notes := transcribe_notes(sound, beats=beats)):
+        raise InputError(f"{name_of(sound)}: no notes are heard in it")
+    return midi(notes), name_of(sound)
 
 
 def as_passage(score: Score) -> tuple[Passage, Callable[[np.ndarray], np.ndarray]]:

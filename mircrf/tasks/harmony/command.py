@@ -24,7 +24,7 @@ def command(
             metavar="SCORE...",
             readable=False,
             show_default=False,
-            help="MusicXML, .mxl, MEI, MIDI, kern or ABC; folders; or - for standard input.",
+            help="MusicXML, .mxl, MEI, MIDI, kern, ABC or audio; folders; or - for standard input.",
         ),
     ] = None,
     *,
@@ -35,19 +35,22 @@ def command(
     key: KeyName = None,
     model: Model = None,
 ) -> None:
-    """Find the chords, local keys and Roman numerals of scores."""
+    """Find the chords, local keys and Roman numerals of scores or recordings."""
+    from mircrf.io.files import files_in
     from mircrf.io.scores import SCORE_SUFFIXES
     from mircrf.tasks.harmony.analysis import Analyser
     from mircrf.tasks.harmony.formats import HARMONY_FORMATS
 
     analyser = Analyser(without=without or (), model=model, key=key)
+    # Recordings that lie beside scores are most likely of those scores.
+    has_scores = any(files_in(path, SCORE_SUFFIXES) for path in scores or () if path.is_dir())
     task = Task(
         "Analysing",
         HARMONY_FORMATS,
         lambda path, _: analyser.analyse(path),
         _show,
         kind="score",
-        suffixes=SCORE_SUFFIXES,
+        suffixes=SCORE_SUFFIXES if has_scores else None,
     )
     batch.run(task, scores, model)
 

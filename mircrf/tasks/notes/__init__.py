@@ -1,0 +1,1 @@
+"""Notes: a semi-Markov CRF for each pitch, whose segments are notes."""
