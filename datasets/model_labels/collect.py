@@ -1,6 +1,6 @@
 """Gather another tool's .lab files into one table of model labels.
 
-python datasets/model_labels/collect.py DATA_DIR LAB_DIR TABLE.csv
+python datasets/model_labels/collect.py DATA_DIR LAB_DIR TABLE.csv [--sources FOLDER...]
 """
 
 import argparse
@@ -17,11 +17,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("data", "labs", "table"):
         parser.add_argument(name, type=Path)
+    parser.add_argument("--sources", nargs="+", default=SOURCES, help="folders within DATA_DIR")
     args = parser.parse_args()
     with args.table.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(("id", "start", "end", "label"))
-        for audio in (path for source in SOURCES for path in audio_files(args.data / source)):
+        for audio in (path for name in args.sources for path in audio_files(args.data / name)):
             if (lab := args.labs / f"{audio.stem}.lab").is_file():
                 name = audio.relative_to(args.data).with_suffix("").as_posix()
                 writer.writerows(

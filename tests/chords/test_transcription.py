@@ -44,7 +44,7 @@ def test_confidence_and_runners_up_are_means_of_the_probabilities(demo):
 
 
 def test_hears_qualities_and_inversions():
-    labels = ["C:maj", "G:maj/3", "A:min", "D:min7", "G:sus4", "G:7", "C:maj"]
+    labels = ["C:maj", "E:maj/3", "A:min", "D:min7", "G:sus4", "G:7", "C:maj"]
     assert labels_of(transcribe(labels)) == labels
 
 

@@ -102,13 +102,10 @@ def test_only_the_isophonics_recipes_train_on_the_beatles():
     assert scored >= {"beats", "beats-classic", "chords", "chords-classic"}
 
 
-def test_the_shipped_model_comes_from_the_committed_recipe():
-    recipe = read_recipe(ROOT / "recipes/chords.toml")
-    data = {table["name"]: table for table in recipe["data"]}
-    # These two keys spell out what the loaders did unasked when the model was trained.
-    assert data["rwc"].pop("group_by") == "track"
-    data["chorales"]["only"] = data["chorales"]["only"].removesuffix("_Choral/Bach")
-    assert load_model().provenance["recipe"] == recipe
+@pytest.mark.parametrize("task", ["chords", "instruments", "keys", "notes"])
+def test_the_shipped_model_comes_from_the_committed_recipe(task):
+    recipe = read_recipe(ROOT / f"recipes/{task}.toml")
+    assert study_of(task).model_type.load().provenance["recipe"] == recipe
 
 
 def test_a_split_is_by_group_and_independent_of_order():

@@ -138,19 +138,24 @@ def front_end(name):
 # Answers and formats
 
 RELEASED_BEATS = "beats frozen/stored/beats-shipped-1.model"
+# The shipped files of these tasks have been trained again, so the released ones stand in.
+RELEASED_CHORDS = STORED / "chords-shipped-4.model"
+RELEASED_INSTRUMENTS = STORED / "instruments-shipped-1.model"
 _ANALYSES = {
     "alignment": lambda model: mircrf.align_score(DEMO, DEMO_SCORE, model=model),
     "beats": lambda model: mircrf.track_beats(DEMO, model=model),
-    "chords": lambda model: mircrf.transcribe_chords(DEMO, model=model),
-    # The released model is the shipped one without its context.
+    "chords": lambda model: mircrf.transcribe_chords(DEMO, model=model or RELEASED_CHORDS),
+    # The first release had no context.
     "chords-on-beats": lambda _: mircrf.transcribe_chords(
         DEMO,
         beats=result(RELEASED_BEATS),
-        model=dataclasses.replace(call("chord_model"), context=None),
+        model=dataclasses.replace(call("chord_model", RELEASED_CHORDS), context=None),
     ),
     "emotion": lambda model: mircrf.track_emotion(DEMO, model=model),
     "harmony": lambda model: mircrf.analyse_harmony(PIECE, model=model),
-    "instruments": lambda model: mircrf.classify_instruments(DEMO, model=model),
+    "instruments": lambda model: mircrf.classify_instruments(
+        DEMO, model=model or RELEASED_INSTRUMENTS
+    ),
     "tags": lambda model: mircrf.predict_tags(DEMO, model=model),
     "trees": lambda model: mircrf.parse_progression("Cmaj7 A7 | Dm7 G7 | Cmaj7", model=model),
 }

@@ -8,8 +8,9 @@ from mircrf.experiments import settings
 from mircrf.tasks.chords.training import ModelSettings, NetworkSettings, TrainerSettings
 
 Layout = Literal[
-    "folder", "billboard", "guitarset", "isophonics", "pop909", "rwc", "when_in_rome", "winterreise"
-]
+    "folder", "accompanied", "billboard", "guitarset", "isophonics", "pop909", "rwc",
+    "when_in_rome", "winterreise",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Source(settings.Source):
     render: Render | None = None  # for corpora of notes
 
     def __post_init__(self) -> None:
-        has_notes = self.layout in ("pop909", "when_in_rome")
+        has_notes = self.layout in ("accompanied", "pop909", "when_in_rome")
         if self.layout != "rwc" and has_notes != bool(self.render):  # RWC has recordings too
             raise InputError("corpora of notes, and only those, need a `render` table")
         if self.labels and self.layout != "folder":

@@ -205,8 +205,8 @@ class KeyModel(StoredModel):
             given[(pin.start < middles) & (middles < pin.end)] = Key.parse(pin.label)
         allowed = [key and KEYS.index(key) for key in given]
         observed = np.vstack([chain_observations(self.profiles, song) for song in steps.songs()])
-        edges = np.unique([0, *np.searchsorted(places, steps.joins), len(places)]).astype(int)
-        songs = [slice(*span) for span in pairwise(edges)]  # each is heard as if alone
+        joins = np.unique([0, *np.searchsorted(places, steps.joins), len(places)]).astype(int)
+        songs = [slice(*span) for span in pairwise(joins)]  # each is heard as if alone
         X, pinned_in = [observed[places[song]] for song in songs], [allowed[song] for song in songs]
         path = np.concatenate(self.crf.predict(X, pinned_in))
 
