@@ -2,10 +2,19 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
+from mircrf.features import FrontEnd
 from mircrf.features.partials import analyse_partials
 from mircrf.features.timbre import NAMES, SAMPLE_RATE, timbre_features
-from mircrf.tasks.instruments.front_end import FRAME_INPUTS, frame_inputs, pitch_of, solo_features
+from mircrf.synthesis.degrading import applause
+from mircrf.tasks.instruments.front_end import (
+    FRAME_INPUTS,
+    SOLO_FRONT_END,
+    frame_inputs,
+    pitch_of,
+    solo_features,
+)
 
 
 def tone(hertz, amplitudes=(1, 0.5, 0.25, 0.1), seconds=1.0):
@@ -66,3 +75,20 @@ def test_hiss_is_silence_but_a_breath_is_not():
     sounding = solo_features(sound + noise(5.4, 0.01), inputs=False, timbre=False).sounding
     assert sounding[:12].all() and sounding[22:].all()
     assert not sounding[13:21].any()
+
+
+def sounding_share(samples, front_end=SOLO_FRONT_END):
+    return front_end(samples.astype(np.float32), inputs=False, timbre=False).sounding.mean()
+
+
+def test_a_dense_band_sounds_but_applause_and_rumble_do_not():
+    rng = np.random.default_rng(0)
+    chords = [
+        sum(tone(hertz, seconds=0.4) for hertz in rng.uniform(100, 900, 9)) for _ in range(15)
+    ]
+    dense = np.concatenate(chords)
+    dense += dense.std() * rng.normal(0, 0.25, len(dense))
+    assert sounding_share(dense) == 1
+    assert sounding_share(dense, FrontEnd.from_state({"name": "solo", "version": 1}, {})) < 0.8
+    rumble = lfilter([1], [1, -0.998], rng.normal(0, 0.01, len(dense)))
+    assert sounding_share(rumble) == sounding_share(applause(len(dense), SAMPLE_RATE, rng)) == 0

@@ -9,7 +9,7 @@ from mircrf import InputError, MircrfWarning, classify_instruments
 from mircrf.experiments.run import run_recipe
 from mircrf.io.audio import load_audio
 from mircrf.storage.archive import read_archive, write_archive
-from mircrf.synthesis.sines import RATE
+from mircrf.synthesis.sines import RATE, write_audio
 from mircrf.tasks.instruments import demo
 from mircrf.tasks.instruments.examples import FeatureCache
 from mircrf.tasks.instruments.model import load_model
@@ -69,6 +69,30 @@ def test_nothing_of_a_held_out_source_is_trained_on(corpus, tmp_path, monkeypatc
     everything, *folds = heard
     assert len(everything) == 4
     assert folds == [everything - held_out for held_out in scored.values()]
+
+
+def test_bands_are_learned_from_recordings_and_scored(corpus, tmp_path):
+    shutil.copytree(corpus, tmp_path / "solos")
+    rng, rows = np.random.default_rng(1), "id,split\n"
+    for number, split in enumerate(["train"] * 3 + ["valid"]):
+        solos = [demo.solo(name, rng)[: 6 * RATE] for name in ("guitar", "clarinet", "flute")]
+        write_audio(tmp_path / f"bands/{number}.wav", sum(solos) / 3)
+        rows += f"{number},{split}\n"
+    (tmp_path / "bands/index.csv").write_text(rows)
+
+    def run(bands):
+        options = ["data.path=solos", "takes.recorded=4", "evaluation.folds=2", f"bands=[{bands}]"]
+        return run_recipe(
+            "instruments-folder", data=tmp_path, output=tmp_path / "run", overrides=options + QUICK
+        )
+
+    tested = "{name='real', path='bands', rows='valid', split={test=1}}"
+    results = run(f"{{name='fitted', path='bands', rows='train'}}, {tested}")
+    shares = {row.data: row.mean("as_band") for row in results.rows if row.system == "timeline"}
+    assert shares.pop("real") > 0.9 and max(shares.values()) < 0.4
+    assert load_model(results.model).labels == ["band", "clarinet", "guitar"]
+    with pytest.raises(InputError, match="rows marked valid are not for fitting"):
+        run("{name='all', path='bands'}")
 
 
 def test_a_finished_model_is_scored_beside_another_tool(corpus, tmp_path):

@@ -1,4 +1,4 @@
-"""From a solo recording to its instruments."""
+"""From a recording to its instruments."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _ALTERNATIVES = 2
 def classify_instruments(
     audio: Audio, sr: float | None = None, *, model: PathLike | None = None
 ) -> Instruments:
-    """Tell which instrument plays when, in a recording of one instrument at a time.
+    """Tell which instrument plays when, or that several do.
 
     Parameters
     ----------
@@ -26,7 +26,8 @@ def classify_instruments(
     model
         A file from ``mircrf train instruments`` or ``mircrf run``. The shipped model knows the
         bassoon, cello, clarinet, double_bass, flute, guitar, horn, oboe, piano, saxophone,
-        trombone, trumpet, violin and voice, and takes any other sound for one of them.
+        trombone, trumpet, violin and voice, and takes any other solo for one of them. It calls
+        several instruments at once a ``"band"``.
 
     Raises
     ------

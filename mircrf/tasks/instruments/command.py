@@ -19,7 +19,7 @@ _WORTH_SHOWING = 0.1  # the least probability of a runner-up in the table
 
 @batch_command("lab, csv, json, jams, audacity or sonic-visualiser")
 def command(batch: Batch, files: Files = None, *, model: Model = None) -> None:
-    """Tell which instrument plays when, in recordings of one at a time."""
+    """Tell which instrument plays when, or that a band does."""
     from mircrf.tasks.instruments.analysis import classify
     from mircrf.tasks.instruments.model import load_model
     from mircrf.tasks.instruments.result import INSTRUMENT_FORMATS

@@ -2,26 +2,32 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
+from mircrf.corpora.items import Item
+from mircrf.corpora.registry import BEATS, Use, usable_items
 from mircrf.errors import InputError
-from mircrf.experiments.cache import Entry, cached, content_digest
+from mircrf.experiments.cache import Entry, cached, content_digest, entry_path, read_entry
 from mircrf.experiments.context import Run
+from mircrf.experiments.settings import Source
 from mircrf.experiments.splits import stable_seed
 from mircrf.features import FrontEnd
 from mircrf.features.timbre import SAMPLE_RATE
 from mircrf.io.audio import load_audio
 from mircrf.synthesis.banks import HABITS
-from mircrf.synthesis.rendering import find_sound_font
-from mircrf.synthesis.solos import Kind, Player, takes
+from mircrf.synthesis.players import Kind, Player, takes
 from mircrf.tasks.instruments.front_end import TICK_RATE, SoloFeatures
+from mircrf.tasks.instruments.model import BAND
 from mircrf.tasks.instruments.training import Example
 
 _TURNS, _SHORTEST, _LONGEST = 6, 3, 15  # seconds
+_CLIPS_TOGETHER = 25  # of bands, in memory at once
 _TICK = SAMPLE_RATE // TICK_RATE
 
 
@@ -34,10 +40,28 @@ class TakeCounts:
     rendered: int = 0  # phrases on the notes of `sound_fonts`
     sung: int = 0  # phrases by a synthetic singer
     sound_fonts: tuple[str, ...] = ()  # sought in --data, then in the system's folders
+    pieces: str | None = None  # a folder in the layout `bands`, whose parts the fonts also play
+    mixed: int = 0  # of a band, made of solos by several instruments
 
     def __post_init__(self) -> None:
         if bool(self.rendered) != bool(self.sound_fonts):
             raise InputError("`rendered` and `sound_fonts` go together")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bands(Source):
+    """Recordings of several instruments at once. Every fold learns from those that are no test."""
+
+    layout: Literal["unlabelled"] = "unlabelled"
+    takes: int = 2  # of each recording that is trained on
+
+    def recordings(self, data: Path) -> list[Item]:
+        items = filter(self.selects, usable_items(self.layout, data / self.path, BEATS))
+        kept = [item for item in items if not any(text in item.id for text in self.exclude)]
+        if not self.split.test and any(item.split == "valid" for item in kept):
+            advice = 'rows marked valid are not for fitting; set rows = "train"'
+            raise InputError(f"{data / self.path}: {advice}")
+        return kept
 
 
 @dataclass(frozen=True)
@@ -67,9 +91,10 @@ class FeatureCache:
     run: Run
     front_end: FrontEnd[SoloFeatures]
     needs: dict[str, bool]
+    pieces: Path | None = None  # the cache's entry
 
     def examples(self, sounds: Sounds) -> list[Example]:
-        key = "instrument sounds", sounds.digest, self.front_end.key, self.needs
+        key = "instrument sounds", 2, sounds.digest, self.front_end.key, self.needs
         count, arrays = cached(self.run.cache, key, lambda: self._entry(sounds))
         kind = sounds.player.kind if sounds.count else "original"
         made = (
@@ -83,29 +108,30 @@ class FeatureCache:
     def prepared(self, sounds: Sounds) -> Sounds:
         paths = sounds.player.files
         files = [one for path in paths for one in sorted(path.rglob("*.pat")) or [path]]
-        made = (sounds.id, sounds.count, self.run.seed) if sounds.count else ()
+        pieces = self._pieces_of(sounds)
+        made = (
+            (sounds.id, sounds.count, self.run.seed, pieces and pieces.name) if sounds.count else ()
+        )
         sounds = replace(sounds, digest=content_digest([files, made]))
         ticks = sum(int(example.features.sounding.sum()) for example in self.examples(sounds))
         if not (sounds.count or ticks):
             raise InputError(f"{paths[0]}: nothing is played in it")
         return replace(sounds, ticks=ticks)
 
+    def _pieces_of(self, sounds: Sounds) -> Path | None:
+        return self.pieces if sounds.player.kind == "rendered" else None
+
     def _entry(self, sounds: Sounds) -> Entry:
         samples: Iterable[np.ndarray]
         if sounds.count:
             rng = np.random.default_rng(stable_seed(self.run.seed, sounds.id))
-            samples = takes(sounds.player, sounds.count, rng)
+            pieces = read_entry(path)[1] if (path := self._pieces_of(sounds)) else {}
+            samples = takes(sounds.player, sounds.count, rng, list(pieces.values()))
         else:
             samples = [load_audio(sounds.player.files[0], None, rate=SAMPLE_RATE)]
         heard = [self.front_end(one, **self.needs) for one in samples]
         names = [field.name for field in fields(SoloFeatures)]
         return len(heard), {name: np.array([getattr(h, name) for h in heard]) for name in names}
-
-
-def find_bank(name: str, data: Path) -> Path:
-    """A folder of patches, or a sound font."""
-    folders = (folder / name for folder in (data, Path("/usr/share/midi")))
-    return next(filter(Path.is_dir, folders), None) or find_sound_font(name, data)
 
 
 def planned_takes(
@@ -135,6 +161,52 @@ def planned_takes(
         for name, group, player, count in wanted
         if count
     ]
+
+
+def planned_bands(
+    recordings: Sequence[Sounds],
+    bands: Sequence[Bands],
+    counts: TakeCounts,
+    fonts: Sequence[Path],
+    data: Path,
+) -> list[Sounds]:
+    """Real ones, whole pieces on the fonts, and solos that are mixed within their group."""
+    planned = []
+    for source in (source for source in bands if not source.split.test):
+        paths = [item.path for item in source.recordings(data)]
+        for first in range(0, len(paths), _CLIPS_TOGETHER):
+            player = Player(BAND, "recorded", files := tuple(paths[first:][:_CLIPS_TOGETHER]))
+            planned.append(
+                Sounds(f"{source.name} {first}", None, player, source.takes * len(files))
+            )
+    for font in (font for font in fonts if bands and counts.pieces and font.is_file()):
+        player = Player(BAND, "rendered", (font,))
+        planned.append(Sounds(f"{font.name}/{BAND}", None, player, counts.rendered // len(fonts)))
+    groups = defaultdict(list)
+    for one in recordings:
+        groups[one.group].append((one.player.files[0], one.instrument))
+    for group, solos in groups.items():
+        if len({name for _, name in solos}) > 1:
+            player = Player(BAND, "mixed", *zip(*solos, strict=True))
+            planned.append(Sounds(f"{group} mixed", group, player, counts.mixed // len(groups)))
+    return [sounds for sounds in planned if sounds.count]
+
+
+def cached_pieces(folder: Path, run: Run) -> Path:
+    """An entry with the notes of each piece that has pitched ones, as rows."""
+
+    def read() -> Entry:
+        found = {}
+        for number, item in enumerate(items):
+            with suppress(InputError):
+                notes = item.read("notes")
+                if any(note.program >= 0 for note in notes):
+                    found[str(number)] = np.array(notes, np.float32)
+        return None, found
+
+    items = usable_items("bands", folder, Use("notes", ("notes",)))
+    cached(run.cache, key := ("pieces", 1, [item.digest("notes") for item in items]), read)
+    return entry_path(run.cache, key)
 
 
 def taking_turns(

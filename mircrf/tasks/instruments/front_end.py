@@ -1,8 +1,10 @@
 """The instrument front end: what a network is given, classic timbre, and where there is sound."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mircrf.features import FrontEnd
 from mircrf.features.partials import BANDS, PARTIALS, SUBFRAMES, Partials, analyse_partials
@@ -11,6 +13,7 @@ from mircrf.features.timbre import (
     HOP,
     SAMPLE_RATE,
     change,
+    decibels,
     running_peak,
     timbre_features,
 )
@@ -21,7 +24,10 @@ TICK_FRAMES = FRAME_RATE // TICK_RATE
 _QUIET_DECIBELS = 50  # below the loudest moment within `_LOUD_SECONDS`
 _LOUD_SECONDS = 15
 _NOTHING_DECIBELS = -100  # far below the last bit of a 16-bit file
-_LEAST_PERIODICITY = 0.27
+_LEAST_PERIODICITY, _PERIODICITY_OF_APPLAUSE = 0.27, 0.14
+# Decibels by which noise differs at most from tick to tick, and from band to band.
+_NOISE_CHANGE, _NOISE_RIPPLE = 1.4, 3.0
+_AROUND_TICKS, _FULL_DECIBELS = 4, 20
 _SHORTEST_PAUSE_TICKS = 3
 DECIBELS = 20  # to a unit of input
 _FLOOR, _MIDDLE = -65, -35  # decibels from the level of the frame
@@ -40,13 +46,16 @@ class SoloFeatures:
     sounding: np.ndarray  # (ticks,) of bool
 
 
-def solo_features(samples: np.ndarray, *, inputs: bool, timbre: bool) -> SoloFeatures:
+def solo_features(
+    samples: np.ndarray, *, inputs: bool, timbre: bool, with_bands: bool = True
+) -> SoloFeatures:
+    """Version 1 is not `with_bands`: it takes whatever has no one pitch for noise."""
     samples = np.pad(samples, (0, -len(samples) % (TICK_FRAMES * HOP)))
     sound, nothing = analyse_partials(samples), np.zeros((0, 0), np.float32)
     return SoloFeatures(
         frame_inputs(sound).astype(np.float16) if inputs else nothing,
         timbre_features(samples) if timbre else nothing,
-        _sounding(sound.level, sound.periodicity),
+        _sounding(sound, with_bands),
     )
 
 
@@ -56,16 +65,34 @@ def runs(values: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(starts, [*starts[1:], len(values)], strict=True))
 
 
-def _sounding(level: np.ndarray, periodicity: np.ndarray) -> np.ndarray:
-    """A tick sounds if it is not far quieter than the music around it, and is near a tone."""
-    level = level.reshape(-1, TICK_FRAMES).max(axis=1)
+def _sounding(sound: Partials, with_bands: bool) -> np.ndarray:
+    """A tick sounds if it is not far quieter than the music around it, and is near a tone.
+
+    A band has no one pitch, but its spectrum changes. A rumble seems to have one, but is even.
+    """
+    level = sound.level.reshape(-1, TICK_FRAMES).max(axis=1)
     loudest = running_peak(level, _LOUD_SECONDS * TICK_RATE)
     audible = level > np.maximum(loudest - _QUIET_DECIBELS, _NOTHING_DECIBELS)
-    pitched = np.median(periodicity.reshape(-1, TICK_FRAMES), axis=1) > _LEAST_PERIODICITY
+    periodicity = np.median(sound.periodicity.reshape(-1, TICK_FRAMES), axis=1)
+    pitched = periodicity > _LEAST_PERIODICITY
+    if with_bands:
+        power = 10 ** (sound.bands[:, 2:48] / 10)  # those that every codec keeps
+        shape = decibels(power.reshape(len(level), TICK_FRAMES, -1).mean(axis=1))
+        shape -= shape.mean(axis=1, keepdims=True)
+        changes = _usual(np.abs(shape - np.roll(shape, 2, axis=0)).mean(axis=1)) > _NOISE_CHANGE
+        pitched &= changes | (np.abs(np.diff(shape, 2)).mean(axis=1) > _NOISE_RIPPLE)
+        is_full = level > loudest - _FULL_DECIBELS
+        pitched |= changes & is_full & (_usual(periodicity) > _PERIODICITY_OF_APPLAUSE)
     sounding = audible & running_peak(pitched & audible, 1)
     for start, end in runs(sounding)[1:-1]:
         sounding[start:end] |= end - start < _SHORTEST_PAUSE_TICKS
     return sounding
+
+
+def _usual(values: np.ndarray) -> np.ndarray:
+    """The median around each tick."""
+    padded = np.pad(values, _AROUND_TICKS, "symmetric")
+    return np.median(sliding_window_view(padded, 2 * _AROUND_TICKS + 1), axis=1)
 
 
 def frame_inputs(sound: Partials) -> np.ndarray:
@@ -104,4 +131,5 @@ def _compressed(values: np.ndarray, unit: float) -> np.ndarray:
     return np.arcsinh(np.clip(values / unit, -60, 60)) / 3
 
 
-SOLO_FRONT_END = FrontEnd("solo", 1, solo_features, SAMPLE_RATE).register()
+FrontEnd("solo", 1, partial(solo_features, with_bands=False), SAMPLE_RATE).register()
+SOLO_FRONT_END = FrontEnd("solo", 2, solo_features, SAMPLE_RATE).register()

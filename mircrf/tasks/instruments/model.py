@@ -15,7 +15,7 @@ from mircrf.tasks.instruments.front_end import SOLO_FRONT_END, TICK_RATE, SoloFe
 from mircrf.tasks.instruments.smoothing import Posteriors, Smoother
 
 SHIPPED_MODEL = Path(__file__).with_name("instruments.model")
-SILENCE = "N"
+SILENCE, BAND = "N", "band"
 
 
 def _from_format_1(header: Header, arrays: Arrays) -> None:

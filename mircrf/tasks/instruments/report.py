@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mircrf.corpora.items import Item
 from mircrf.experiments.figures import Confusion, Curve, Figure
 from mircrf.experiments.results import Row, ScoredTrack
 from mircrf.experiments.statistics import calibration, calibration_error
 from mircrf.experiments.study import Findings, Study, Track, Trial
 from mircrf.parallel.workers import Workers
+from mircrf.tasks.instruments.analysis import classify
 from mircrf.tasks.instruments.examples import taking_turns
 from mircrf.tasks.instruments.front_end import runs
-from mircrf.tasks.instruments.model import InstrumentModel
+from mircrf.tasks.instruments.model import BAND, InstrumentModel
 from mircrf.tasks.instruments.smoothing import Posteriors, Smoother, fit_smoother
 from mircrf.tasks.instruments.training import Example
 
@@ -68,8 +70,19 @@ def add_timelines(findings: Findings[Example, InstrumentModel], workers: Workers
         rows += _turn_rows(f"{data}, taking turns", smoothed)
         notes[f"calibration error, {data}" if findings.model else "calibration error"] = error
         findings.figures += [_confusion(ours, final.labels), *_curve(study, ours, own)]
+    model = findings.model or findings.final.training.model
+    for bands in (bands for bands in study.recipe.bands if bands.split.test):
+        tracks = workers(partial(_as_band, model), bands.recordings(study.run.data))
+        rows.append(Row(bands.name, "timeline", list(tracks)))
     measured = {"accuracy", *(measure for row in rows for measure in row.measures)}
     findings.rows, findings.headline = rows, [m for m in study.headline if m in measured]
+
+
+def _as_band(model: InstrumentModel, item: Item) -> ScoredTrack:
+    """Of all its time, as the command labels it."""
+    found = classify(model, item.path)
+    share = sum(one.end - one.start for one in found if one.label == BAND) / found[-1].end
+    return ScoredTrack(item.id, item.group(), found[-1].end, {"accuracy": share, "as_band": share})
 
 
 def _held_out(trial: Trial[Example, InstrumentModel]) -> _HeldOut:

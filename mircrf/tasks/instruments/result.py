@@ -25,9 +25,9 @@ class Instruments(Listing[Segment], Drawable):
     verdict
         The instrument of the recording as a whole; ``"N"`` if nothing is played.
     probability
-        That the verdict is right, given that one of the model's instruments plays alone.
+        That the verdict is right, given that one of the model's labels holds throughout.
     probabilities
-        The same for each of the model's instruments, likeliest first; empty if nothing is played.
+        The same for each of the model's labels, likeliest first; empty if nothing is played.
     """
 
     verdict: str

@@ -7,7 +7,7 @@ from typing import Literal
 from mircrf.errors import InputError
 from mircrf.experiments import settings
 from mircrf.nn.trunk import NetworkSettings
-from mircrf.tasks.instruments.examples import TakeCounts
+from mircrf.tasks.instruments.examples import Bands, TakeCounts
 from mircrf.tasks.instruments.training import ModelSettings
 
 
@@ -47,6 +47,7 @@ class Report:
 @dataclass(frozen=True, kw_only=True)
 class Recipe(settings.Recipe):
     data: Source = field(default_factory=Source)  # type: ignore[assignment]
+    bands: tuple[Bands, ...] = ()
     takes: TakeCounts = field(default_factory=TakeCounts)
     features: FeatureSettings = field(default_factory=FeatureSettings)
     model: ModelSettings = field(default_factory=ModelSettings)

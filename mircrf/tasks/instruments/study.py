@@ -29,14 +29,15 @@ from mircrf.experiments.study import (
 from mircrf.io.plugins import Plugin
 from mircrf.parallel.workers import Workers
 from mircrf.storage.model_file import Arrays, encode
-from mircrf.synthesis.banks import HABITS
-from mircrf.synthesis.solos import Player
+from mircrf.synthesis.banks import HABITS, find_bank
+from mircrf.synthesis.players import Player
 from mircrf.tasks.instruments.baselines import BASELINES, Scorer
 from mircrf.tasks.instruments.evaluation import TimelineMetric
 from mircrf.tasks.instruments.examples import (
     FeatureCache,
     Sounds,
-    find_bank,
+    cached_pieces,
+    planned_bands,
     planned_takes,
 )
 from mircrf.tasks.instruments.feature_functions import (
@@ -46,7 +47,7 @@ from mircrf.tasks.instruments.feature_functions import (
     segments,
 )
 from mircrf.tasks.instruments.front_end import TICK_RATE
-from mircrf.tasks.instruments.model import SILENCE, InstrumentModel, load_model
+from mircrf.tasks.instruments.model import BAND, SILENCE, InstrumentModel, load_model
 from mircrf.tasks.instruments.report import add_timelines, with_states
 from mircrf.tasks.instruments.settings import NetworkStages, Recipe, Source
 from mircrf.tasks.instruments.training import Example, TrainingSet, draw_training_set, fit_crf
@@ -61,10 +62,11 @@ SoloTraining = Training[Example, InstrumentModel]
 
 class InstrumentStudy(Study[Example, InstrumentModel]):
     model_type, recipe_type, metric = InstrumentModel, Recipe, TimelineMetric
-    headline = ("accuracy", "taught", "subset", "turns")
+    headline, appended = ("accuracy", "taught", "subset", "turns", "as_band"), ("as_band",)
     decimals: ClassVar = {"turns": 1}
     default_baselines = ("svm",)
     takes: Sequence[Sounds] = ()
+    pieces: Path | None = None
 
     @property
     def trains(self) -> bool:
@@ -80,9 +82,8 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
     def cache(self) -> FeatureCache:
         own, given = self.recipe.features, self.given.encoder.needs if self.given else {}
         needs = {"inputs": bool(own.networks or own.shipped_networks), "timbre": own.timbre}
-        return FeatureCache(
-            self.run, self.front_end, {k: needs[k] or given.get(k, False) for k in needs}
-        )
+        needs = {name: needs[name] or given.get(name, False) for name in needs}
+        return FeatureCache(self.run, self.front_end, needs, self.pieces)
 
     # The data
 
@@ -97,6 +98,8 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
                 raise InputError(f"the data has no {what} {name!r}; {advice}")
         for name in self.recipe.takes.sound_fonts if self.trains else ():
             find_bank(name, self.run.data)
+        for bands in self.recipe.bands:
+            bands.recordings(self.run.data)
         return [
             i for i, name in found if name in (source.instruments or [name]) and name != SILENCE
         ]
@@ -126,7 +129,11 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
             raise InputError(f"the model knows none of these instruments, only {known}")
         if recordings:
             fonts = [find_bank(name, self.run.data) for name in counts.sound_fonts]
-            made = workers(self.cache.prepared, planned_takes(recordings, counts, fonts))
+            if counts.pieces:
+                self.pieces = cached_pieces(self.run.data / counts.pieces, self.run)
+            planned = planned_takes(recordings, counts, fonts)
+            planned += planned_bands(recordings, self.recipe.bands, counts, fonts, self.run.data)
+            made = workers(self.cache.prepared, planned)
             self.takes = [sounds for sounds in made if sounds.ticks]
             networks = range(len(self.recipe.features.networks))
             list(workers(lambda index: bool(self._first_stage(index)), networks))
@@ -283,6 +290,8 @@ class InstrumentStudy(Study[Example, InstrumentModel]):
         sounds, subset = case.track.summary, self.recipe.report.subset
         truth, found = sounds.instrument, estimate(())
         scores = {"accuracy": float(np.mean(found == truth))}
+        if self.recipe.bands:
+            scores["as_band"] = float(np.mean(found == BAND))
         if truth in subset:
             scores["subset"] = float(np.mean(estimate(subset) == truth))
         group = f"{sounds.source} {truth}" if sounds.group != sounds.id else sounds.id

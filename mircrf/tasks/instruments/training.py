@@ -10,9 +10,11 @@ from mircrf.crf import HiddenCRF
 from mircrf.errors import InputError
 from mircrf.tasks.instruments.feature_functions import Encoder, segments, with_magnitudes
 from mircrf.tasks.instruments.front_end import SoloFeatures
+from mircrf.tasks.instruments.model import BAND
 
 # The share of an instrument's training that each kind of sound gets, where it has them all.
 _SHARES = {"original": 0.2, "recorded": 0.42, "resampled": 0.18, "rendered": 0.4, "sung": 0.6}
+_OF_A_BAND = {"recorded": 0.72, "rendered": 0.18, "mixed": 0.1}
 _LEAST_DEVIATION = 0.05  # A feature that hardly ever moves is not blown up.
 
 
@@ -39,7 +41,7 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """Standardised segments, equally many of each instrument."""
+    """Standardised segments, in the proportions of `shares`."""
 
     X: list[np.ndarray]
     y: list[str]
@@ -50,11 +52,14 @@ class TrainingSet:
 
 
 def shares(examples: Sequence[Example]) -> np.ndarray:
-    """The chance of drawing each: equal for the instruments, and by duration within a kind."""
+    """The chance of drawing each: equal for the instruments, and by duration within a kind.
+
+    Bands are so varied that they count as two.
+    """
     weights = np.array([example.features.sounding.sum() for example in examples], float)
     for keys, wanted in (
-        ([(e.instrument, e.kind) for e in examples], [_SHARES[e.kind] for e in examples]),
-        ([e.instrument for e in examples], 1),
+        ([(e.instrument, e.kind) for e in examples], [_share(e) for e in examples]),
+        ([e.instrument for e in examples], [1 + (e.instrument == BAND) for e in examples]),
     ):
         totals: Counter[object] = Counter()
         for key, weight in zip(keys, weights, strict=True):
@@ -63,10 +68,14 @@ def shares(examples: Sequence[Example]) -> np.ndarray:
     return weights / weights.sum()
 
 
+def _share(example: Example) -> float:
+    return (_SHARES | _OF_A_BAND if example.instrument == BAND else _SHARES)[example.kind]
+
+
 def draw_training_set(
     examples: Sequence[Example], encoder: Encoder, count: int, seed: int
 ) -> TrainingSet:
-    """`count` segments of each instrument, spread evenly over its examples, which must sound."""
+    """About `count` segments of each instrument, spread over its examples, which must sound."""
     rng, total = np.random.default_rng(seed), count * len({e.instrument for e in examples})
     quotas = np.diff(np.floor(np.cumsum([0, *shares(examples)]) * total + rng.random())).astype(int)
     X, y = [], []
