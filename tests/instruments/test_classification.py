@@ -14,7 +14,7 @@ from mircrf.io.audio import load_audio
 from mircrf.synthesis.solos import sing
 from mircrf.tasks.chords.model import SHIPPED_MODEL as CHORD_MODEL
 
-LABELS = "bassoon cello clarinet double_bass flute guitar horn oboe piano saxophone trombone"
+LABELS = "band bassoon cello clarinet double_bass flute guitar horn oboe piano saxophone trombone"
 LABELS = [*LABELS.split(), "trumpet", "violin", "voice"]
 
 
@@ -98,3 +98,9 @@ def test_evaluation_weighs_time_and_then_instruments(cli, tmp_path):
 def test_a_model_of_another_task_is_refused(singing):
     with pytest.raises(InputError, match="holds a chord"):
         classify_instruments(singing, SAMPLE_RATE, model=CHORD_MODEL)
+
+
+def test_a_real_song_is_a_band_throughout(data):
+    samples = load_audio(data / "songs/jonathan_coulton_better.mp3", None, rate=SAMPLE_RATE)
+    result = classify_instruments(samples[60 * SAMPLE_RATE : 100 * SAMPLE_RATE], SAMPLE_RATE)
+    assert (result.verdict, [segment.label for segment in result]) == ("band", ["band"])
