@@ -152,6 +152,13 @@ def retune(spectrum: np.ndarray, tuning: Tuning) -> np.ndarray:
     return (1 - fraction) * below + fraction * above
 
 
+def shifted(spectrum: np.ndarray, bins: int, axis: int = -1) -> np.ndarray:
+    """That many bins higher, with silence in those that it leaves."""
+    moved = np.roll(spectrum, bins, axis)
+    moved.swapaxes(0, axis)[slice(bins) if bins >= 0 else slice(bins, None)] = 0
+    return moved
+
+
 def whiten(spectrum: np.ndarray, span: int = 19) -> np.ndarray:
     """How far each bin stands above the mean of its neighbours, in their standard deviations."""
     average = _running_mean(span)

@@ -2,7 +2,6 @@
 
 import os
 import re
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -108,18 +107,19 @@ def score_format(content: bytes, name: str) -> str | None:
 
 def is_recording(path: PathLike) -> bool:
     """By its content, or else its extension. A pipe is not looked into, as that would empty it."""
-    from mircrf.io.audio import AUDIO_SUFFIXES
+    if os.path.isfile(path):  # noqa: PTH113
+        with open_input(path) as stream:
+            head = stream.read(2**16)
+        if re.match(_RECORDING, head, re.DOTALL):
+            return True
+        try:
+            if score_format(head, ""):
+                return False
+        except InputError:  # another program's score
+            return False
+    from mircrf.io.audio import AUDIO_SUFFIXES  # which a score need not wait for
 
-    has_suffix = PurePath(path).suffix.lower() in AUDIO_SUFFIXES
-    if not os.path.isfile(path):  # noqa: PTH113
-        return has_suffix
-    with open_input(path) as stream:
-        head = stream.read(2**16)
-    if re.match(_RECORDING, head, re.DOTALL):
-        return True
-    with suppress(InputError):
-        return has_suffix and score_format(head, "") is None
-    return False
+    return PurePath(path).suffix.lower() in AUDIO_SUFFIXES
 
 
 def _parse(content: bytes, name: str) -> Score:

@@ -10,7 +10,7 @@ import torch
 from torch.nn import functional
 
 from mircrf.features.chords import ChordFeatures
-from mircrf.features.spectrum import BINS_PER_SEMITONE
+from mircrf.features.spectrum import BINS_PER_SEMITONE, shifted
 from mircrf.nn.training import FASTEST, TORCH, descend, initial_weights
 from mircrf.nn.trunk import Network, Trunk, Weights, forward
 from mircrf.tasks.chords.feature_functions import (
@@ -96,9 +96,7 @@ def _transposed(
     chroma: np.ndarray, spectrum: np.ndarray, allowed: np.ndarray, semitones: int
 ) -> tuple[ChordFeatures, np.ndarray]:
     """Chroma needs no such help, but a spectrum shifted in pitch is new to the network."""
-    bins = semitones * BINS_PER_SEMITONE
-    spectrum = np.roll(spectrum, bins, axis=1)
-    spectrum[:, slice(bins) if bins >= 0 else slice(bins, None)] = 0
+    spectrum = shifted(spectrum, semitones * BINS_PER_SEMITONE, axis=1)
     chroma = np.roll(chroma.reshape(-1, 2, 12), semitones, axis=2).reshape(-1, 24)
     allowed[:, :-1] = np.roll(allowed[:, :-1], semitones * len(TYPES), axis=1)
     return ChordFeatures(chroma, spectrum), allowed

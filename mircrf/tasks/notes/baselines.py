@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mircrf.crf import ChainCRF, Span
+from mircrf.crf import Span, best_path
 from mircrf.nn.note_network import sigmoid
 from mircrf.tasks.notes.feature_functions import HELD, NOTE, Lane, lanes
 from mircrf.tasks.notes.model import TranscribedNote, in_order, played_notes, true_spans
@@ -39,20 +39,19 @@ class HybridHMM:
             for lane in lanes(evidence):
                 path = np.concatenate(list(map(_states, true_spans(lane, notes))))
                 np.add.at(counts, (path[:-1], path[1:]), 1)
-        self._crf = crf = ChainCRF(labels=_STATES)
-        crf.labels_, crf.n_features_ = list(_STATES), len(_STATES)
-        crf.weights_ = {
-            "observation": np.eye(len(_STATES)),
-            "bias": -np.log(counts.sum(axis=1) / counts.sum()),
-            "transition": np.log(counts / counts.sum(axis=1, keepdims=True)),
-            "start": np.log([0.5, 0.5, 1e-9]),
-            "end": np.zeros(len(_STATES)),
-        }
+        self._priors = np.log(counts.sum(axis=1) / counts.sum())
+        self._moves = np.log(counts / counts.sum(axis=1, keepdims=True))
 
     def __call__(self, evidence: np.ndarray) -> list[TranscribedNote]:
-        possible, notes = list(lanes(evidence)), list[TranscribedNote]()
-        paths = self._crf.predict([_log_posteriors(evidence, lane) for lane in possible])
-        for (key, frames, _), path in zip(possible, paths, strict=True):
+        notes = list[TranscribedNote]()
+        for lane in lanes(evidence):
+            key, frames, unary = (
+                lane.key,
+                lane.frames,
+                _log_posteriors(evidence, lane) - self._priors,
+            )
+            unary[0] += np.log([0.5, 0.5, 1e-9])
+            path, _ = best_path(unary, self._moves)
             starts = np.flatnonzero(np.diff(path == _ATTACK, prepend=False) & (path == _ATTACK))
             ends = np.union1d(np.flatnonzero(path == _REST), [*starts, len(path)]).astype(int)
             stops = frames[ends[np.searchsorted(ends, starts + 1)] - 1] + 1

@@ -17,6 +17,7 @@ from mircrf.experiments.splits import stable_seed
 from mircrf.experiments.study import Track
 from mircrf.features import FrontEnd
 from mircrf.features.semitones import SAMPLE_RATE
+from mircrf.features.spectrum import shifted
 from mircrf.io.audio import load_audio
 from mircrf.music.note import Note
 from mircrf.nn.trunk import Network
@@ -169,9 +170,3 @@ def model_labelled(example: Example, network: Network, run: Run) -> Example:
 
     key = "model-labelled notes", 2, network, example.spectra
     return Example(example.spectra, cached(run.cache, key, label)[1]["notes"], True)
-
-
-def shifted(bands: np.ndarray, steps: int) -> np.ndarray:
-    moved = np.roll(bands, steps, axis=-1)
-    moved[..., slice(steps) if steps >= 0 else slice(steps, None)] = 0
-    return moved

@@ -72,7 +72,7 @@ class NoteModel(StoredModel):
     def decode(self, evidence: np.ndarray) -> list[TranscribedNote]:
         """By the marginals of the segments.
 
-        The single best path misses one note in ten, because a note's probability is spread over
+        The single best path misses more notes, because a note's probability is spread over
         many starts and ends, while there is only one way to rest.
         """
         possible = list(lanes(evidence))

@@ -9,11 +9,12 @@ import torch
 from torch.nn import functional
 
 from mircrf.features.semitones import BAND_COUNT, LOWEST_PITCH
+from mircrf.features.spectrum import shifted
 from mircrf.nn.note_network import PITCH_COUNT
 from mircrf.nn.training import FASTEST, TORCH, descend, initial_weights
 from mircrf.nn.trunk import Network, Trunk, Weights, forward
 from mircrf.storage.model_file import Arrays
-from mircrf.tasks.notes.examples import DOUBTFUL, Example, shifted
+from mircrf.tasks.notes.examples import DOUBTFUL, Example
 from mircrf.tasks.notes.network import (
     BINS,
     OFFSET,
